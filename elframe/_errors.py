@@ -1,0 +1,103 @@
+"""Statuses, errors and warnings: every way in which a number can be less than it seems."""
+
+import contextlib
+import contextvars
+import difflib
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from enum import StrEnum
+from types import FrameType
+
+
+class Status(StrEnum):
+    """How a computation ended. Members equal their lower-case names as strings."""
+
+    CONVERGED = "converged"
+    OUTSIDE_HULL = "outside_hull"
+    DEGENERATE = "degenerate"
+    FAILED = "failed"
+
+    @property
+    def message(self) -> str:
+        """The status as a sentence."""
+        return _MESSAGES[self]
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+_MESSAGES = {
+    Status.CONVERGED: "The probabilities sum to 1 and meet the constraints.",
+    Status.OUTSIDE_HULL: "No positive probabilities on the data satisfy the hypothesis.",
+    Status.DEGENERATE: "The rows do not vary, so they say nothing about sampling error.",
+    Status.FAILED: "The computation did not converge.",
+}
+
+
+class ConvergenceError(RuntimeError):
+    """A search ended without an answer that could be verified."""
+
+
+class IncompatibleError(ValueError):
+    """A combination of methods is statistically wrong; the message says what to use."""
+
+
+class PluginError(ValueError):
+    """A plugin is faulty, or two plugins claim the name that was asked for."""
+
+
+class ElframeWarning(UserWarning):
+    """Base class of every warning that elframe issues."""
+
+
+class DegenerateDataWarning(ElframeWarning):
+    """The rows do not vary, so no interval or test exists."""
+
+
+class RedundantEquationsWarning(ElframeWarning):
+    """Some equations follow from the others; the reduced rank sets the degrees of freedom."""
+
+
+class UnboundedIntervalWarning(ElframeWarning):
+    """The statistic never reaches the cut-off, so an end is a bound or is infinite."""
+
+
+class MultipleMinimaWarning(ElframeWarning):
+    """Different starts led to different minima."""
+
+
+class PluginWarning(ElframeWarning):
+    """An installed plugin was left out."""
+
+
+_QUIET = contextvars.ContextVar("quiet", default=False)
+
+
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    """Silence `warn` in this thread alone, for a loop that counts what the warnings would say."""
+    token = _QUIET.set(True)
+    try:
+        yield
+    finally:
+        _QUIET.reset(token)
+
+
+def warn(message: str, category: type[Warning] = ElframeWarning) -> None:
+    """Issue a warning that points at the first caller outside elframe and its plugins."""
+    if _QUIET.get():
+        return
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("elframe"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def suggest(name: object, choices: Iterable[str]) -> str:
+    """Close matches for a mistyped name and the full list, to end an error message."""
+    known = list(choices)
+    close = difflib.get_close_matches(str(name), known)
+    hint = f"Did you mean {' or '.join(map(repr, close))}? " if close else ""
+    return f"{hint}Choose from: {', '.join(known) or '(none)'}."

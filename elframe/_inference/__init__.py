@@ -1,0 +1,1 @@
+"""Fits, tests, intervals and regions: what users call, built on the profiler."""

@@ -1,0 +1,145 @@
+"""The machinery behind a fit: its profiles, and the null distributions that they share."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from elframe._errors import IncompatibleError, Status, UnboundedIntervalWarning, warn
+from elframe._inference.hypothesis import Hypothesis
+from elframe._inference.question import answer_from_fit, count_freedom
+from elframe._inference.tests import TestResult, conclude, warn_degenerate, warn_of_profile
+from elframe._linalg import norm
+from elframe._profile.estimate import Optimum
+from elframe._profile.path import Profile
+from elframe._profile.restriction import Restriction
+from elframe._profile.search import End, search_ray
+from elframe._profile.steps import step_end
+from elframe._specs import Calibrator, NullDistribution
+from elframe._types import Array
+
+
+class Analysis:
+    """An optimum and a calibrator. Callers silence NumPy's floating-point warnings."""
+
+    def __init__(self, optimum: Optimum, calibrator: Calibrator, calibrator_name: str) -> None:
+        self.optimum, self.calibrator, self.calibrator_name = optimum, calibrator, calibrator_name
+        self.likelihood, self.theta = optimum.likelihood, optimum.point.theta
+        self.model = self.likelihood.full_model
+        frame = self.likelihood.frame
+        self.factor = None if frame is None else frame.covariance_factor()
+        self._nulls: dict[Hashable, NullDistribution] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_nulls": {}}  # keys may be lambdas; the seed gives them again
+
+    def null(self, restriction: Restriction) -> NullDistribution:
+        matrix = restriction.matrix
+        key = restriction if matrix is None else matrix.tobytes()
+        if key not in self._nulls:
+            df, profiled = count_freedom(self.optimum, restriction)
+            adjustment = self.likelihood.adjustment
+            hypothesis = Hypothesis(
+                self.model, adjustment, restriction, df, profiled, self.optimum, True
+            )
+            if matrix is None:
+                return self.calibrator.calibrate(hypothesis)
+            self._nulls[key] = self.calibrator.calibrate(hypothesis)
+        return self._nulls[key]
+
+    def critical_value(self, restriction: Restriction, level: float) -> float:
+        value = float(self.null(restriction).critical_value(level))
+        if not value >= 0:
+            raise ValueError(f"The calibrator {self.calibrator_name!r} gave the cut-off {value}.")
+        return value
+
+    def cutoff(self, critical_value: float) -> float:
+        """The raw statistic at which the reported one has risen by ``critical_value``."""
+        likelihood, model = self.likelihood, self.model
+        reported = likelihood.report(self.optimum.point.value) + critical_value
+        return likelihood.adjustment.invert(reported, model.n * model.statistic_scale)
+
+    def test(self, restriction: Restriction, target: Array) -> TestResult:
+        answer = answer_from_fit(self.optimum, restriction, target)
+        warn_of_profile(self.model, answer.n_profiled)
+        return conclude(answer, lambda: self.null(restriction), self.calibrator_name)
+
+    def is_degenerate(self, restriction: Restriction) -> bool:
+        return count_freedom(self.optimum, restriction)[0] < restriction.size
+
+    def interval(
+        self, restriction: Restriction, level: float, label: str, method: str
+    ) -> tuple[float, float]:
+        if self.is_degenerate(restriction):
+            warn_degenerate(f"The interval for {label} is NaN.")
+            return np.nan, np.nan
+        limits = np.array([-np.inf, np.inf])
+        if restriction.coordinates is not None:
+            limits = self.model.bounds[restriction.coordinates[0]]
+        if method == "wald":
+            ends = self._wald_ends(restriction, level)
+        else:
+            ends = self._profile_ends(restriction, level, label, limits)
+        low, high = (min(max(end, limits[0]), limits[1]) for end in ends)
+        return float(low), float(high)
+
+    def _wald_ends(self, restriction: Restriction, level: float) -> list[float]:
+        if self.factor is None:
+            raise IncompatibleError(
+                "A step function, such as a quantile's, gives no standard error. Use the default "
+                "method='profile', which is exact for it."
+            )
+        spread = norm(restriction.gradient(self.theta, self.factor)[0])
+        centre, margin = restriction(self.theta)[0], special.ndtri(0.5 + level / 2) * spread
+        return [centre - margin, centre + margin]
+
+    def _profile_ends(
+        self, restriction: Restriction, level: float, label: str, limits: Array
+    ) -> list[float]:
+        warn_of_profile(self.model, len(self.theta) - 1)
+        critical_value = self.critical_value(restriction, level)
+        cutoff, centre = self.cutoff(critical_value), float(restriction(self.theta)[0])
+        if self.likelihood.frame is None:
+            if restriction.coordinates is None:
+                raise IncompatibleError(
+                    "A step function has no profile for a function of its parameter. Apply a "
+                    "monotone function to the ends of the parameter's own interval."
+                )
+            ends = [step_end(self.likelihood, centre, sign, cutoff) for sign in (-1, 1)]
+            closed = [bool(np.isfinite(end)) for end in ends]
+        else:
+            found = self.search(restriction, np.array([[-1.0], [1.0]]), cutoff)
+            ends = [centre - found[0].distance, centre + found[1].distance]
+            closed = [end.closed for end in found]
+        for k in range(2):
+            if not closed[k]:
+                if abs(ends[k] - limits[k]) <= 1e-12 * abs(centre - limits[k]):
+                    ends[k] = limits[k]
+                end = min(max(ends[k], limits[0]), limits[1])
+                what = f"The {('lower', 'upper')[k]} end of the interval for {label} is {end:g}"
+                self.warn_open(what, critical_value)
+        return ends
+
+    def search(self, restriction: Restriction, directions: Array, cutoff: float) -> list[End]:
+        profile = Profile(self.likelihood, restriction)
+        origin = profile.anchor(self.optimum.point)
+        return [search_ray(profile, origin, direction, cutoff) for direction in directions]
+
+    def warn_open(self, what: str, critical_value: float) -> None:
+        adjustment = self.likelihood.adjustment
+        cause = "the parameter's range ends first, or the data say too little about it"
+        if critical_value == np.inf:
+            cause = "too many resamples were infinite or failed; try adjuster='ael' or a lower level"
+        elif adjustment.adds_rows:
+            cause = (
+                f"the adjuster {adjustment.name!r} can keep the statistic bounded in a small "
+                "sample, or the parameter's range ends first"
+            )
+        message = f"{what}. The statistic never reaches the cut-off {critical_value:.4g}: {cause}."
+        warn(message, UnboundedIntervalWarning)
+
+    @property
+    def status(self) -> Status:
+        degenerate = self.optimum.point.status is Status.DEGENERATE
+        return Status.DEGENERATE if degenerate else Status.CONVERGED

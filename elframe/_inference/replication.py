@@ -1,0 +1,109 @@
+"""The replications of a coverage study: the part that runs on workers."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from elframe._errors import Status, quietly
+from elframe._inference.analysis import Analysis
+from elframe._inference.fit import check_fittable
+from elframe._inference.parsing import restrict_values
+from elframe._inference.question import answer_from_fit
+from elframe._inference.tests import ask
+from elframe._model import Model
+from elframe._plugins.registry import Registry
+from elframe._plugins.selection import choose
+from elframe._profile.adjustment import Adjustment
+from elframe._profile.estimate import find_minima
+from elframe._profile.restriction import Restriction
+from elframe._types import Array
+
+
+class Outcome(NamedTuple):
+    """One replication under one adjuster and one calibrator; arrays run over the levels."""
+
+    status: Status
+    methods: tuple[str, str] | None = None
+    covered: Array | None = None
+    length: Array | None = None
+    error: str = ""
+
+
+@attrs.frozen(eq=False)
+class Replicator:
+    """Everything a worker needs. Replication k depends on the seed and on k alone."""
+
+    simulate: Callable[[np.random.Generator], Any]
+    build: Callable[..., Any]
+    truth: Any
+    levels: Sequence[float]
+    adjusters: Sequence[Any]
+    calibrators: Sequence[Any]
+    lengths: bool
+    seed: int
+    registry: Registry | None
+
+    def __call__(self, replications: range) -> list[list[Outcome]]:
+        with quietly():
+            return [self._replicate(k) for k in replications]
+
+    def _replicate(self, k: int) -> list[Outcome]:
+        try:
+            data = self.simulate(np.random.default_rng([self.seed, k]))
+            data = data if isinstance(data, tuple) else (data,)
+            model = Model(self.build(*data))
+            truth = self.truth(*data) if callable(self.truth) else self.truth
+        except Exception as error:
+            return [_failed(error)] * (len(self.adjusters) * len(self.calibrators))
+        outcomes = []
+        for adjuster in self.adjusters:
+            try:
+                outcomes += self._adjusted(model, truth, adjuster, k)
+            except Exception as error:
+                outcomes += [_failed(error)] * len(self.calibrators)
+        return outcomes
+
+    def _adjusted(self, model: Model, truth: Any, adjuster: Any, k: int) -> list[Outcome]:
+        adjustment = Adjustment.of(*choose("adjuster", adjuster, model.equation, self.registry))
+        # With r = p the least statistic is 0, so the test of a fit needs no fit.
+        fitted = self.lengths or (model.r > len(model.names) and not model.unidentified)
+        if fitted:
+            check_fittable(model)
+            with np.errstate(all="ignore"):
+                optimum = find_minima(model, adjustment, [model.start])[0]
+                restriction, target = restrict_values(truth, model, optimum.point.theta, "truth")
+                answer = answer_from_fit(optimum, restriction, target)
+        else:
+            answer, hypothesis = ask(model, adjustment, truth)
+        status, outcomes = answer.point.status, []
+        for choice in self.calibrators:
+            try:
+                calibrator, name = choose("calibrator", choice, model.equation, self.registry)
+                if hasattr(calibrator, "reseeded"):
+                    calibrator = calibrator.reseeded(np.random.default_rng([self.seed, k, 1]))
+                covered, length = np.zeros(len(self.levels)), None
+                analysis = Analysis(optimum, calibrator, name) if fitted else None
+                if analysis and self.lengths and status is not Status.DEGENERATE:
+                    length = self._lengths(analysis, restriction)
+                if answer.point.solved:
+                    null = analysis.null(restriction) if analysis else calibrator.calibrate(hypothesis)
+                    cutoffs = np.array([null.critical_value(level) for level in self.levels])
+                    covered = (answer.statistic <= cutoffs).astype(np.float64)
+                error = "The restricted minimum was not found." * (status is Status.FAILED)
+                outcomes.append(Outcome(status, (adjustment.name, name), covered, length, error))
+            except Exception as error:
+                outcomes.append(_failed(error))
+        return outcomes
+
+    def _lengths(self, analysis: Analysis, restriction: Restriction) -> Array:
+        if restriction.size > 1:
+            raise ValueError("lengths=True needs a truth for one parameter, as a dict.")
+        with np.errstate(all="ignore"):
+            ends = [analysis.interval(restriction, level, "", "profile") for level in self.levels]
+        return np.diff(ends)[:, 0]
+
+
+def _failed(error: Exception) -> Outcome:
+    return Outcome(Status.FAILED, error=f"{type(error).__name__}: {error}")

@@ -1,0 +1,267 @@
+"""An estimating equation with every optional capability checked and filled in."""
+
+import copy
+import functools
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from elframe._differences import differentiate_rows
+from elframe._errors import IncompatibleError
+from elframe._inputs import as_floats, check_finite, check_weights, list_rows
+from elframe._jacobian import DenseJacobian, Jacobian, as_jacobian
+from elframe._types import Array, Indices
+
+
+class Model:
+    """A uniform view of any equation, for calibrators, diagnostics and wrappers to work on.
+
+    Rows come as a tuple of *parts*, one for each separate likelihood; most equations have one.
+
+    Attributes
+    ----------
+    equation
+        The equation itself.
+    names, start
+        As the equation gives them, as a tuple and a float array.
+    bounds
+        Shape (p, 2), infinite where there is no bound.
+    shapes
+        (n, r) for each part.
+    weights
+        The frequencies of each part's rows, all 1 unless ``weighted``.
+    n
+        The sum of all weights.
+    rebuilds
+        True if the rows are not raw observations, so that resampling must go through `take`.
+    numerical
+        True if derivatives come from finite differences.
+    affine, dependent, statistic_scale, breakpoints, unidentified
+        The equation's capabilities, or their defaults.
+    """
+
+    def __init__(self, equation: Any) -> None:
+        missing = [name for name in ("names", "start", "values") if not hasattr(equation, name)]
+        if missing:
+            raise TypeError(
+                f"{type(equation).__name__} is not an estimating equation: it lacks "
+                f"{', '.join(missing)}. Give a registered name, a function g(theta, *data), or an "
+                "object with names, start and values(theta)."
+            )
+        self.equation = equation
+        self.names = _checked_names(equation.names)
+        self.bounds = _checked_bounds(getattr(equation, "bounds", None), self.names)
+        self.start = self.checked_point(equation.start, "start")
+        self.affine = bool(getattr(equation, "affine", False))
+        self.numerical = getattr(equation, "jacobian", None) is None
+        self.dependent = bool(getattr(equation, "dependent", False))
+        self.rebuilds = getattr(equation, "take", None) is not None
+        self.statistic_scale = float(getattr(equation, "statistic_scale", 1.0))
+        self.unidentified: str | None = getattr(equation, "unidentified", None)
+        points = getattr(equation, "breakpoints", None)
+        self.breakpoints = None if points is None else np.unique(as_floats(points, "breakpoints"))
+        with np.errstate(all="ignore"):
+            parts = self._values(self.start)
+        self.shapes = tuple((part.shape[0], part.shape[1]) for part in parts)
+        self._columns: tuple[Indices, ...] | None = None
+        self._constant: tuple[Jacobian, ...] | None = None
+        self._set_weights(getattr(equation, "weights", None))
+
+    def _set_weights(self, weights: Any) -> None:
+        self.weighted = weights is not None
+        if weights is None:
+            self.weights = tuple(np.ones(n) for n, _ in self.shapes)
+            self.totals = tuple(float(n) for n, _ in self.shapes)
+        else:
+            given = weights if isinstance(weights, tuple) and len(self.shapes) > 1 else (weights,)
+            if len(given) != len(self.shapes):
+                raise ValueError(f"weights must be a tuple of {len(self.shapes)} arrays, as values is.")
+            self.weights = tuple(
+                np.ones(n) if w is None else check_weights(as_floats(w, "weights").ravel().copy(), n)
+                for w, (n, _) in zip(given, self.shapes, strict=True)
+            )
+            self.totals = tuple(float(w.sum()) for w in self.weights)
+        self.n = sum(self.totals)
+        self._absent = self.weighted and not all(w.all() for w in self.weights)
+
+    def checked_point(self, theta: ArrayLike, name: str) -> Array:
+        """A copy of ``theta`` as p finite floats, or an error that calls it ``name``."""
+        point = np.array(as_floats(theta, name), ndmin=1)
+        if point.shape != (len(self.names),):
+            raise ValueError(
+                f"{name} has shape {point.shape}; give one value for each parameter: "
+                f"{', '.join(self.names)}."
+            )
+        return check_finite(point, name)
+
+    def _values(self, theta: Array) -> tuple[Array, ...]:
+        values = self.equation.values(theta.copy())
+        parts = []
+        for part in values if isinstance(values, tuple) else (values,):
+            array = as_floats(part, "values(theta)")
+            if array.ndim not in (1, 2) or array.size == 0:
+                raise ValueError(
+                    f"values(theta) has shape {array.shape}; return (n, r), one row for each "
+                    "observation and one column for each equation, not their sum or mean."
+                )
+            parts.append(array[:, None] if array.ndim == 1 else array)
+        return tuple(parts)
+
+    def rows(self, theta: Array) -> tuple[Array, ...]:
+        """The (n, r) rows of each part. They are not finite where the equation is undefined."""
+        parts = self._values(theta)
+        if self._columns is not None:
+            parts = tuple(p[:, kept] for p, kept in zip(parts, self._columns, strict=True))
+        if tuple(part.shape for part in parts) != self.shapes:
+            raise ValueError(
+                f"values(theta) changed shape from {self.shapes} to {[p.shape for p in parts]} at "
+                f"theta = {theta}. Return the same rows at every theta, NaN where undefined."
+            )
+        if self._absent:
+            parts = tuple(_blank(p, w) for p, w in zip(parts, self.weights, strict=True))
+        return parts
+
+    def jacobians(self, theta: Array, directions: Array | None = None) -> tuple[Jacobian, ...]:
+        """The derivatives of each part's rows, from the equation or by finite differences.
+
+        ``directions``, a (p, m) matrix such as a fit's ``covariance_factor``, gives derivatives
+        along its columns, which stays accurate when parameters are almost collinear.
+        """
+        if self.breakpoints is not None:
+            raise IncompatibleError(
+                "This equation is a step function of its parameter, so it has no derivative. Use "
+                "profile intervals and tests, and diagnostics that refit."
+            )
+        if self.numerical:
+            return self._differences(theta, directions)
+        found = self._constant or self._analytic(theta)
+        if self.affine:
+            self._constant = found
+        if self._columns is not None:
+            found = tuple(j.select(kept) for j, kept in zip(found, self._columns, strict=True))
+        return found if directions is None else tuple(j.along(directions) for j in found)
+
+    def _analytic(self, theta: Array) -> tuple[Jacobian, ...]:
+        given = self.equation.jacobian(theta.copy())
+        found = []
+        shapes = self.shapes if self._columns is None else self._all_shapes
+        parts = given if isinstance(given, tuple) else (given,)
+        for value, (n, r), weights in zip(parts, shapes, self.weights, strict=True):
+            jacobian = as_jacobian(value, (n, r, len(theta)))
+            if self._absent and isinstance(jacobian, DenseJacobian):
+                jacobian = DenseJacobian(_blank(jacobian.entries, weights))
+            found.append(jacobian)
+        return tuple(found)
+
+    def _differences(self, theta: Array, directions: Array | None) -> tuple[Jacobian, ...]:
+        if directions is None:
+            directions, steps = np.eye(len(theta)), 1e-5 * np.where(theta == 0, 1.0, np.abs(theta))
+        else:
+            steps = np.full(directions.shape[1], 1e-5 * self.n**0.5)
+        with np.errstate(all="ignore"):
+            found = differentiate_rows(self.rows, theta, directions, steps, self.bounds)
+        return tuple(map(DenseJacobian, found))
+
+    @property
+    def r(self) -> int:
+        """The number of equations, over all parts."""
+        return sum(r for _, r in self.shapes)
+
+    @property
+    def sample_sizes(self) -> tuple[int, ...]:
+        """The number of raw observations in each sample; for plain rows, of rows in each part."""
+        if self.rebuilds:
+            return tuple(int(size) for size in self.equation.sample_sizes)
+        return tuple(n for n, _ in self.shapes)
+
+    @functools.cached_property
+    def labels(self) -> NDArray[Any]:
+        """A label for each raw observation, samples end to end."""
+        labels = getattr(self.equation, "labels", None)
+        return np.arange(sum(self.sample_sizes)) if labels is None else np.asarray(labels)
+
+    def split(self, per_row: Array) -> tuple[Array, ...]:
+        """Cut an array whose last axis runs over all rows into one for each part."""
+        edges = np.cumsum([n for n, _ in self.shapes])[:-1]
+        return tuple(np.split(per_row, edges, axis=-1))
+
+    def reweighted(self, weights: ArrayLike) -> Self:
+        """The same rows with new frequencies, parts end to end, in place of the old."""
+        other = copy.copy(self)
+        parts = self.split(as_floats(weights, "weights"))
+        other._set_weights(parts if len(parts) > 1 else parts[0])
+        other._constant = None
+        return other
+
+    def take(self, indices: Sequence[Indices]) -> "Model":
+        """The model on chosen raw observations: one array of positions for each sample.
+
+        Plain rows are not moved: each position adds 1 to the weight of its row.
+        """
+        if self.rebuilds:
+            return Model(self.equation.take(*indices))
+        sizes = zip(indices, self.sample_sizes, strict=True)
+        return self.reweighted(np.concatenate([np.bincount(i, minlength=n) for i, n in sizes]))
+
+    def _with_columns(self, columns: tuple[Indices, ...]) -> Self:
+        """The model without its redundant equations."""
+        other = copy.copy(self)
+        other._all_shapes: tuple[tuple[int, int], ...] = self.shapes
+        other._columns = columns
+        other.shapes = tuple((n, len(c)) for (n, _), c in zip(self.shapes, columns, strict=True))
+        return other
+
+
+def check_enough_rows(model: Model) -> None:
+    """Refuse a model whose rows could not surround zero."""
+    for total, (n, r) in zip(model.totals, model.shapes, strict=True):
+        if total <= r:
+            cause = (
+                f"The weights, which are frequencies, sum to {total:g}"
+                if model.weighted
+                else f"The rows have shape {(n, r)}"
+            )
+            raise ValueError(
+                f"Too few rows. {cause}, and {r} equations need at least {r + 1} observations. "
+                "Rows are observations and columns are equations."
+            )
+
+
+def undefined_rows(model: Model, theta: Array) -> str | None:
+    """Which rows are not finite at ``theta``, if any."""
+    flags = np.concatenate([~np.isfinite(part).all(axis=1) for part in model.rows(theta)])
+    return list_rows(flags) if flags.any() else None
+
+
+def _blank(array: Array, weights: Array) -> Array:
+    """A row of weight 0 is not in the sample, so it may not make theta undefined."""
+    if np.isfinite(array).all():
+        return array
+    return np.where((weights > 0).reshape(-1, *[1] * (array.ndim - 1)), array, 0.0)
+
+
+def _checked_names(names: Any) -> tuple[str, ...]:
+    checked = (names,) if isinstance(names, str) else tuple(names)
+    if not checked or not all(isinstance(name, str) for name in checked):
+        raise TypeError(f"names must be one string for each parameter, not {names!r}.")
+    if len(set(checked)) < len(checked):
+        repeated = sorted({name for name in checked if checked.count(name) > 1})
+        raise ValueError(f"Parameter names must differ, but {repeated} repeat; rename the columns.")
+    return checked
+
+
+def _checked_bounds(bounds: Any, names: tuple[str, ...]) -> Array:
+    if bounds is None:
+        return np.array([[-np.inf, np.inf]] * len(names))
+    pairs = np.array(as_floats(bounds, "bounds"), ndmin=2)
+    if pairs.shape != (len(names), 2):
+        raise ValueError(
+            f"bounds must be a (low, high) pair for each of {', '.join(names)}, with None for no "
+            f"bound; got {bounds!r}."
+        )
+    pairs = np.where(np.isnan(pairs), [-np.inf, np.inf], pairs)
+    if (pairs[:, 0] >= pairs[:, 1]).any():
+        raise ValueError(f"Each low bound must be below its high bound; got {bounds!r}.")
+    return pairs

@@ -1,0 +1,195 @@
+"""The registry: which plugins an analysis or an application can use."""
+
+import inspect
+import re
+import threading
+from collections.abc import Iterable
+from importlib import metadata
+from typing import Any
+
+from elframe._errors import PluginError, PluginWarning, suggest, warn
+from elframe._plugins import builtin
+from elframe._plugins.catalog import Catalog, MethodInfo, UnknownNameError
+from elframe._plugins.loading import PluginFailure, PluginInfo, read_plugin
+from elframe._specs import KINDS
+from elframe._version import __version__
+
+ENTRY_POINT_GROUP = "elframe"
+
+
+class Registry:
+    """The equations, adjusters, calibrators and diagnostics on offer.
+
+    Installed plugins are found on first use, in sorted order. A faulty one is left out whole,
+    warned of once and listed in `failures`. Registries share nothing and are safe to use from
+    threads.
+
+    Parameters
+    ----------
+    discover
+        Load the entry points in the group ``elframe``. If False, the registry starts with only
+        the adjuster ``"none"`` and the calibrator ``"chi2"``.
+    allow, block
+        Load only these plugins, or all but these: each an entry point's name, its module or its
+        distribution. The others are never imported.
+
+    Examples
+    --------
+    >>> import elframe as el
+    >>> list(el.Registry(discover=False).calibrators)
+    ['chi2']
+    """
+
+    def __init__(
+        self,
+        *,
+        discover: bool = True,
+        allow: Iterable[str] | None = None,
+        block: Iterable[str] = (),
+    ) -> None:
+        self._allow = None if allow is None else _canonical(allow)
+        self._block = _canonical(block)
+        self._lock = threading.RLock()
+        self._begun = self._finished = not discover
+        self._catalogs = {kind: Catalog(kind) for kind in KINDS}
+        self._plugins: tuple[PluginInfo, ...] = ()
+        self._failures: tuple[PluginFailure, ...] = ()
+        self._add(read_plugin(builtin, "builtin", "elframe", __version__))
+
+    @property
+    def equations(self) -> Catalog:
+        """A mapping from names to the factories of estimating equations."""
+        return self._catalog("equation")
+
+    @property
+    def adjusters(self) -> Catalog:
+        """A mapping from names to the factories of adjusters."""
+        return self._catalog("adjuster")
+
+    @property
+    def calibrators(self) -> Catalog:
+        """A mapping from names to the factories of calibrators."""
+        return self._catalog("calibrator")
+
+    @property
+    def diagnostics(self) -> Catalog:
+        """A mapping from names to the factories of diagnostics."""
+        return self._catalog("diagnostic")
+
+    @property
+    def plugins(self) -> tuple[PluginInfo, ...]:
+        """The plugins that loaded, with what each provides."""
+        self._discover()
+        return self._plugins
+
+    @property
+    def failures(self) -> tuple[PluginFailure, ...]:
+        """The installed plugins that were left out, with the cause."""
+        self._discover()
+        return self._failures
+
+    def describe(self, name: str) -> tuple[MethodInfo, ...]:
+        """Every method, of any kind, called ``name`` or ``plugin:name``."""
+        catalogs = [self._catalog(kind) for kind in KINDS]
+        found = tuple(method for catalog in catalogs for method in catalog._matches(name))
+        if not found:
+            known = [key for catalog in catalogs for key in catalog]
+            raise UnknownNameError(f"No method is named {name!r}. {suggest(name, known)}")
+        return found
+
+    def register(self, plugin: object, name: str | None = None) -> PluginInfo:
+        """Add a module or object with hooks. A faulty one raises `PluginError` and adds nothing.
+
+        ``name``, for use in ``"plugin:name"``, defaults to the module's or the class's.
+        """
+        if name is None:
+            named = plugin if inspect.ismodule(plugin) or inspect.isclass(plugin) else type(plugin)
+            name = str(named.__name__)
+        try:
+            info = read_plugin(plugin, name)
+        except Exception as error:
+            raise PluginError(f"The plugin {name!r} cannot be used. {_cause(error)}") from error
+        with self._lock:
+            if any(other.name == name for other in self.plugins):
+                raise PluginError(f"A plugin named {name!r} is registered already; pass name=.")
+            self._add(info)
+        return info
+
+    def __repr__(self) -> str:
+        return f"<Registry of {', '.join(plugin.name for plugin in self.plugins)}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Workers get the methods, which is all that they look up."""
+        return {"_catalogs": {kind: self._catalog(kind) for kind in KINDS}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Registry.__init__(self, discover=False)
+        self.__dict__.update(state)
+
+    def _catalog(self, kind: str) -> Catalog:
+        self._discover()
+        return self._catalogs[kind]
+
+    def _add(self, plugin: PluginInfo) -> None:
+        for kind, catalog in self._catalogs.items():
+            catalog._add(method for method in plugin.methods if method.kind == kind)
+        self._plugins += (plugin,)
+
+    def _discover(self) -> None:
+        if self._finished:
+            return
+        with self._lock:
+            if self._begun:  # by another thread, or by this one, in a plugin that is importing
+                return
+            self._begun = True
+            try:
+                found = [_load(point) for point in _entry_points() if self._admits(point)]
+            except BaseException:  # an interrupt: let the next use try again
+                self._begun = False
+                raise
+            for plugin in found:
+                if isinstance(plugin, PluginInfo):
+                    self._add(plugin)
+            self._failures = tuple(item for item in found if isinstance(item, PluginFailure))
+            self._finished = True
+        for failure in self._failures:
+            source = f"{failure.distribution} {failure.version}"
+            message = f"The plugin {failure.name!r} of {source} was left out. {failure.cause}"
+            warn(message, PluginWarning)
+
+    def _admits(self, point: metadata.EntryPoint) -> bool:
+        names = _canonical([point.name, point.value.partition(":")[0], _source(point)[0] or ""])
+        return not names & self._block and (self._allow is None or bool(names & self._allow))
+
+
+def _entry_points() -> list[metadata.EntryPoint]:
+    points = metadata.entry_points(group=ENTRY_POINT_GROUP)
+    return sorted(points, key=lambda point: (point.name, _source(point)[0] or ""))
+
+
+def _source(point: metadata.EntryPoint) -> tuple[str | None, str | None]:
+    return (None, None) if point.dist is None else (point.dist.name, point.dist.version)
+
+
+def _load(point: metadata.EntryPoint) -> PluginInfo | PluginFailure:
+    try:
+        return read_plugin(point.load(), point.name, *_source(point))
+    except (Exception, SystemExit) as error:
+        return PluginFailure(point.name, *_source(point), _cause(error))
+
+
+def _cause(error: BaseException) -> str:
+    return str(error) if isinstance(error, PluginError) else f"{type(error).__name__}: {error}"
+
+
+def _canonical(names: Iterable[str]) -> frozenset[str]:
+    listed = [names] if isinstance(names, str) else names
+    return frozenset(re.sub(r"[-_.]+", "-", name.strip()).lower() for name in listed)
+
+
+_DEFAULT = Registry()
+
+
+def default_registry() -> Registry:
+    """The registry used wherever ``registry=`` is not given."""
+    return _DEFAULT

@@ -1,0 +1,125 @@
+"""From what a user says (a name, a function, an instance) to a method ready to run."""
+
+import inspect
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from elframe._function import function_equation
+from elframe._plugins.catalog import MethodInfo
+from elframe._plugins.registry import Registry, default_registry
+from elframe._specs import Adjuster, Calibrator, EstimatingEquation
+
+
+def equation(
+    name: Any,
+    /,
+    *data: Any,
+    registry: Registry | None = None,
+    **options: Any,
+) -> EstimatingEquation:
+    """Build an estimating equation without fitting it. The arguments are those of `fit`.
+
+    Examples
+    --------
+    >>> import elframe as el
+    >>> el.equation("variance", [1, 2, 4, 8]).names
+    ('variance', 'mean')
+    """
+    built: EstimatingEquation
+    if isinstance(name, str):
+        built = call_factory(_registry(registry).equations.info(name), data, options)
+    elif inspect.isclass(name):
+        built = name(*data, **options)
+    elif is_function(name):
+        built = function_equation(name, *data, **options)
+    elif _is_equation(name):
+        if data or options:
+            raise TypeError(
+                "An equation object is already bound to its data and options, so none may follow "
+                f"it; got {len(data)} data arguments and the options {list(options)}."
+            )
+        built = name
+    else:
+        raise TypeError(
+            "The first argument must be an equation's name, a function g(theta, *data), or an "
+            f"object with names, start and values(theta), not a {type(name).__name__}. "
+            "For example: el.fit('mean', x)."
+        )
+    return built
+
+
+def _is_equation(candidate: object) -> bool:
+    return callable(getattr(candidate, "values", None)) and not isinstance(candidate, Mapping)
+
+
+def is_function(candidate: object) -> bool:
+    """Whether ``candidate`` is a plain g(theta, *data)."""
+    return callable(candidate) and not inspect.isclass(candidate) and not _is_equation(candidate)
+
+
+def adjuster(name: str, /, *, registry: Registry | None = None, **options: Any) -> Adjuster:
+    """Build a registered adjuster with options: ``el.adjuster("ael", a=2.0)``."""
+    built: Adjuster = call_factory(_registry(registry).adjusters.info(name), (), options)
+    return built
+
+
+def calibrator(name: str, /, *, registry: Registry | None = None, **options: Any) -> Calibrator:
+    """Build a registered calibrator with options: ``el.calibrator("bootstrap", rng=0)``."""
+    built: Calibrator = call_factory(_registry(registry).calibrators.info(name), (), options)
+    return built
+
+
+def call_factory(method: MethodInfo, data: tuple[Any, ...], options: Mapping[str, Any]) -> Any:
+    """Call a factory, showing its signature if the arguments do not fit it."""
+    try:
+        return method.factory(*data, **options)
+    except TypeError:
+        try:
+            inspect.signature(method.factory).bind(*data, **options)
+        except TypeError as error:
+            raise TypeError(
+                f"The {method.kind} {method.name!r} takes {method.signature}: {error}."
+            ) from None
+        raise
+
+
+_DEFAULTS = {"adjuster": "builtin:none", "calibrator": "builtin:chi2"}
+_MEMBERS = {"adjuster": ("extra_rows", "transform"), "calibrator": ("calibrate",)}
+
+
+class Chosen(NamedTuple):
+    """An adjuster or a calibrator, and the name to report for it."""
+
+    method: Any
+    name: str
+
+
+def choose(kind: str, choice: Any, equation: object, registry: Registry | None) -> Chosen:
+    """What to run for the user's choice, or else for the equation's recommendation."""
+    if isinstance(choice, Chosen):
+        return choice
+    if choice is None:
+        choice = getattr(equation, f"recommended_{kind}", None) or _DEFAULTS[kind]
+    if isinstance(choice, str):
+        choice = (choice, {})
+    if isinstance(choice, tuple) and len(choice) == 2:
+        method = _registry(registry)._catalog(kind).info(choice[0])
+        return Chosen(call_factory(method, (), choice[1]), method.name)
+    if inspect.isclass(choice) or not any(hasattr(choice, member) for member in _MEMBERS[kind]):
+        raise TypeError(
+            f"{kind}= takes a registered name, or an instance with "
+            f"{' or '.join(_MEMBERS[kind])}; got {choice!r}."
+        )
+    return Chosen(choice, name_of(choice))
+
+
+def name_of(method: object) -> str:
+    """What to call a method that was given as an object."""
+    name = getattr(method, "name", None)
+    return name if isinstance(name, str) else type(method).__name__
+
+
+def _registry(registry: Registry | None) -> Registry:
+    if registry is not None and not isinstance(registry, Registry):
+        raise TypeError(f"registry= takes an elframe.Registry, not {registry!r}.")
+    return registry or default_registry()

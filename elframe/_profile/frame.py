@@ -1,0 +1,172 @@
+"""The mean of the rows, linearised: it gives the frame, the rank and the covariance."""
+
+import functools
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+from scipy.linalg import lapack
+
+from elframe._jacobian import Jacobian
+from elframe._linalg import gram, independent_columns, inverse_root, null_space
+from elframe._model import Model
+from elframe._types import EPS, Array, Indices
+
+# A column of rows no larger than the rounding in its own computation counts as zero.
+_ROUNDING = 8 * EPS
+_IDENTIFIED = 1e-11
+PIN_TOLERANCE = 1e-6
+
+
+class Whitening(NamedTuple):
+    """Maps from the mean of one part's rows to standard errors."""
+
+    columns: Indices
+    """The independent columns."""
+    free: Array
+    """(r, rank): whitens the independent columns."""
+    null: Array
+    """(r, r - rank): the combinations of columns that vanish."""
+    sizes: Array
+    """(r,): the scale of each column."""
+
+
+@attrs.frozen(eq=False, slots=False)
+class Linearisation:
+    """The whitened mean of the rows, ``offset + slope @ u``, at ``theta + basis @ u``.
+
+    The first ``rank`` entries belong to independent equations. The others belong to combinations
+    that vanish here; where their slope does not, they pin some parameters.
+    """
+
+    theta: Array
+    basis: Array
+    offset: Array
+    slope: Array
+    rank: int
+    whitenings: tuple[Whitening, ...]
+
+    @functools.cached_property
+    def _singular(self) -> tuple[Array, Array, Array]:
+        lengths = np.sqrt((self.slope**2).sum(axis=0))
+        lengths[lengths == 0] = 1.0
+        if len(lengths) == 1:
+            return lengths, np.array([float(self.slope.any())]), np.ones((1, 1))
+        _, values, right = np.linalg.svd(self.slope / lengths)
+        return lengths, np.pad(values, (0, len(lengths) - len(values))), right
+
+    @property
+    def conditioning(self) -> float:
+        """The slope's least singular value, with columns of length 1."""
+        return float(self._singular[1][-1])
+
+    @property
+    def identified(self) -> bool:
+        return self.conditioning > _IDENTIFIED
+
+    @property
+    def flat_parameters(self) -> Indices:
+        """The parameters that take part in a direction along which the mean does not move."""
+        lengths, values, right = self._singular
+        flat = self.basis @ (right[values <= _IDENTIFIED] / lengths).T
+        share = np.abs(flat).max(axis=1) / np.abs(self.basis / lengths).max(axis=1)
+        return np.flatnonzero(share > 1e-6)
+
+    def reframed(self) -> "Linearisation":
+        """The same, in the basis that makes the slope's columns orthonormal, or at least unit."""
+        lengths, values, right = self._singular
+        change = (right.T / values if self.identified else np.eye(len(lengths))) / lengths[:, None]
+        return attrs.evolve(self, basis=self.basis @ change, slope=self.slope @ change)
+
+    def covariance_factor(self) -> Array:
+        """F with F F' the covariance, and a column for each direction that is not pinned."""
+        if self.rank == len(self.slope):
+            return self.basis  # in the frame, the covariance is the identity
+        free = null_space(self.slope[self.rank :], PIN_TOLERANCE)
+        if not free.shape[1]:
+            return self.basis @ free
+        return self.basis @ free @ inverse_root(self.slope[: self.rank] @ free)
+
+
+def linearise(
+    model: Model, theta: Array, parts: tuple[Array, ...], basis: Array | None = None
+) -> Linearisation | None:
+    """Linearise at theta, where the rows are ``parts``. None if a derivative is not finite."""
+    jacobians = model.jacobians(theta, basis if model.numerical else None)
+    if basis is None:
+        basis, plain, framed = np.eye(len(theta)), jacobians, jacobians
+    elif model.numerical:
+        inverse = np.linalg.pinv(basis / _units(basis), rcond=0) / _units(basis).T
+        plain, framed = tuple(j.along(inverse) for j in jacobians), jacobians
+    else:
+        plain, framed = jacobians, tuple(j.along(basis) for j in jacobians)
+    whitenings, free, null = [], [], []
+    for k, rows in enumerate(parts):
+        weights, total = model.weights[k], model.totals[k]
+        moments = np.column_stack([weights.dot(rows), framed[k].total(weights)]) / total
+        if not np.isfinite(moments).all():
+            return None
+        whitening = _whiten(model, k, rows, _magnitudes(plain[k], theta, weights) / total)
+        whitenings.append(whitening)
+        free.append(whitening.free.T.dot(moments))
+        null.append(whitening.null.T.dot(moments))
+    stacked = np.concatenate(free + null)
+    rank = sum(map(len, free))
+    return Linearisation(theta, basis, stacked[:, 0], stacked[:, 1:], rank, tuple(whitenings))
+
+
+def frame_at(
+    model: Model, theta: Array, parts: tuple[Array, ...], basis: Array | None = None
+) -> Linearisation | None:
+    """Linearise in the frame, going round again if the first basis cost accuracy."""
+    first = linearise(model, theta, parts, basis)
+    if first is None or not first.identified or first.conditioning > 1e-2:
+        return first and first.reframed()
+    second = linearise(model, theta, parts, first.reframed().basis)
+    if second is None:
+        return None
+    if model.numerical and basis is None:
+        # Differences along a direction in which nothing moves return magnified rounding.
+        plain = second.slope @ np.linalg.solve(second.basis / _units(second.basis), np.eye(len(theta)))
+        check = attrs.evolve(second, basis=np.diagflat(_units(second.basis)), slope=plain)
+        if not check.identified:
+            return check.reframed()
+    return second.reframed()
+
+
+def _units(basis: Array) -> Array:
+    return np.asarray(np.abs(basis).max(axis=1, keepdims=True))
+
+
+def _magnitudes(jacobian: Jacobian, theta: Array, weights: Array) -> Array:
+    """For each column, the summed size of the terms that cancel in computing it."""
+    return np.asarray(weights.dot(jacobian.absolute().push(np.abs(theta))))
+
+
+def _whiten(model: Model, part: int, rows: Array, magnitudes: Array) -> Whitening:
+    weights, total = model.weights[part], model.totals[part]
+    n, r = rows.shape
+    root_weights = np.sqrt(weights) if model.weighted else None
+    square = gram(rows, np.ones(n), root_weights)[0]
+    sizes = np.sqrt(square.diagonal() / total)
+    scale = total * model.statistic_scale**0.5
+    factor, info = lapack.dpotrf(square, clean=1)
+    pivots = factor.diagonal() ** 2 / square.diagonal()
+    clear = (pivots > 1e-6) & (sizes > _ROUNDING * total**0.5 * magnitudes) & (sizes > 1e-140)
+    if info == 0 and clear.all():
+        return Whitening(np.arange(r), lapack.dtrtri(factor)[0] * scale, np.empty((r, 0)), sizes)
+    mean_sizes = weights.dot(np.abs(rows)) / total
+    varying = np.flatnonzero(mean_sizes > _ROUNDING * magnitudes)
+    present = rows[weights > 0] if model.weighted else rows
+    columns = varying[independent_columns(present[:, varying])] if len(varying) else varying
+    dropped = np.setdiff1d(np.arange(r), columns)
+    sizes = np.where(magnitudes > 0, 1e-6 * magnitudes, 1.0)
+    sizes[varying] = mean_sizes[varying]
+    free, null = np.zeros((r, len(columns))), np.eye(r)[:, dropped]
+    if len(columns):
+        scaled = rows if root_weights is None else rows * root_weights[:, None]
+        root = inverse_root(scaled[:, columns])
+        free[columns] = root * scale
+        explained = root @ ((scaled[:, columns] @ root).T @ scaled[:, dropped])
+        null[columns] = -explained * np.isin(dropped, varying)
+    return Whitening(columns, free, null * (total**0.5 / sizes[dropped]), sizes)

@@ -1,0 +1,177 @@
+"""The statistic as a function of theta, with its derivatives: equation, adjuster and solver."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from elframe._errors import Status
+from elframe._jacobian import Jacobian
+from elframe._model import Model
+from elframe._profile.adjustment import Adjustment
+from elframe._profile.frame import Linearisation
+from elframe._profile.pins import Pins
+from elframe._solver.dual import Dual
+from elframe._solver.newton import solve_rows
+from elframe._types import Array
+
+
+class Point(NamedTuple):
+    """The likelihood at one theta. ``value`` is the statistic before any transform."""
+
+    theta: Array
+    value: float
+    status: Status
+    rows: tuple[Array, ...] = ()
+    extra: tuple[Array | None, ...] = ()
+    duals: tuple[Dual, ...] = ()
+
+    @property
+    def solved(self) -> bool:
+        return self.status is Status.CONVERGED
+
+    @property
+    def rank(self) -> int:
+        return sum(dual.rank for dual in self.duals)
+
+
+class Expansion(NamedTuple):
+    """Derivatives of the statistic at a point, in frame coordinates."""
+
+    gradient: Array
+    gauss: Array
+    """The part of the Hessian that is never indefinite."""
+    hessian: Array
+    """The Hessian, less the term from second derivatives of the rows."""
+    sensitivities: list[Array]
+    """The derivative of each part's multiplier."""
+
+
+class Likelihood:
+    """A model and an adjuster, seen in one frame."""
+
+    def __init__(self, model: Model, adjustment: Adjustment, frame: Linearisation | None) -> None:
+        self.full_model = self.model = model
+        self.adjustment, self.frame = adjustment, frame
+        self.basis = np.eye(len(model.names)) if frame is None else frame.basis
+        self.pins: Pins | None = None
+        if frame is not None and frame.rank < model.r:
+            self.pins = Pins.of(model, frame)
+            self.model = model._with_columns(tuple(w.columns for w in frame.whitenings))
+        self.affine = model.affine and not adjustment.adds_rows
+        self.bounded = bool(np.isfinite(model.bounds).any())
+        self._constant: tuple[Jacobian, ...] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_constant": None}
+
+    def adjusted(self, adjustment: Adjustment) -> "Likelihood":
+        """The same model and frame with another adjuster."""
+        return Likelihood(self.full_model, adjustment, self.frame)
+
+    def within_bounds(self, theta: Array) -> bool:
+        low, high = self.model.bounds.T
+        return not self.bounded or bool(((low <= theta) & (theta <= high)).all())
+
+    def at(self, theta: Array, starts: Sequence[Array] | None = None) -> Point:
+        """Solve at theta. Where the rows are undefined no distribution fits, as outside the hull."""
+        model = self.model
+        if not self.within_bounds(theta):
+            return Point(theta, np.inf, Status.OUTSIDE_HULL)
+        parts = model.rows(theta)
+        extras, duals = [], []
+        for k, rows in enumerate(parts):
+            weights = model.weights[k] if model.weighted else None
+            extra = self.adjustment.extra_rows(rows, model.weights[k]) if _finite(rows) else None
+            if extra is not None:
+                rows = np.concatenate([rows, extra])
+                weights = None if weights is None else np.append(weights, np.ones(len(extra)))
+            if not _finite(rows):
+                return Point(theta, np.inf, Status.OUTSIDE_HULL)
+            extras.append(extra)
+            duals.append(solve_rows(rows, weights, None if starts is None else starts[k]))
+        statuses = [dual.status for dual in duals]
+        status = next((s for s in _PRECEDENCE if s in statuses), Status.CONVERGED)
+        value = model.statistic_scale * sum(dual.statistic for dual in duals)
+        value = np.inf if status is Status.OUTSIDE_HULL else value
+        return Point(theta, value, status, parts, tuple(extras), tuple(duals))
+
+    def probabilities(self, point: Point) -> list[Array]:
+        """The probabilities of each part's own rows."""
+        model, found = self.model, []
+        for weights, total, dual in zip(model.weights, model.totals, point.duals, strict=True):
+            added = len(dual.tilt) - len(weights)
+            found.append(weights * dual.tilt[: len(weights)] / (total + added))
+        return found
+
+    def holds(self, point: Point) -> bool:
+        """Whether the equations dropped as redundant are satisfied at a solved point too."""
+        if self.pins is None:
+            return True
+        if self.adjustment.adds_rows:
+            return bool((np.abs(self.pins.values(point.theta)) < 100 * self.pins.noise).all())
+        return self.pins.hold(point.theta, self.probabilities(point))
+
+    def _jacobians(self, theta: Array) -> tuple[Jacobian, ...]:
+        jacobians = self._constant or self.model.jacobians(theta, self.basis)
+        if self.model.affine:
+            self._constant = jacobians
+        return jacobians
+
+    def expand(self, point: Point) -> Expansion:
+        """Differentiate at a solved point, through the multiplier's own dependence on theta."""
+        p = len(point.theta)
+        gradient, gauss, bend = np.zeros(p), np.zeros((p, p)), np.zeros((p, p))
+        sensitivities = []
+        for k, jacobian in enumerate(self._jacobians(point.theta)):
+            rows, extra, dual = point.rows[k], point.extra[k], point.duals[k]
+            weights, n = self.model.weights[k], len(rows)
+            mass = weights * dual.tilt[:n]
+            total, pulled = jacobian.total(mass), jacobian.pull(dual.multiplier)
+            damped = pulled.T * (mass * dual.tilt[:n])
+            mixed = damped.dot(rows).T
+            bend += damped.dot(pulled)
+            if extra is not None:
+                slopes, tilt = self.adjustment.extra_jacobian(rows, weights, jacobian), dual.tilt[n:]
+                total = total + np.einsum("k,krp->rp", tilt, slopes)
+                pulled = dual.multiplier @ slopes
+                damped = pulled.T * tilt**2
+                mixed += damped.dot(extra).T
+                bend += damped.dot(pulled)
+            cross = dual.whitener.T.dot(total - mixed)
+            gradient += dual.multiplier.dot(total)
+            gauss += cross.T.dot(cross)
+            sensitivities.append(dual.whitener.dot(cross))
+        scale = 2 * self.model.statistic_scale
+        return Expansion(scale * gradient, scale * gauss, scale * (gauss - bend), sensitivities)
+
+    def frozen_gradient(self, point: Point, theta: Array) -> Array:
+        """The gradient at theta with ``point``'s multiplier and probabilities held fixed.
+
+        Its differences give the term that `expand` leaves out of the Hessian.
+        """
+        gradient = np.zeros(len(theta))
+        parts = self.model.rows(theta) if self.adjustment.adds_rows or self.model.numerical else ()
+        if not self.within_bounds(theta) or not all(map(_finite, parts)):
+            return gradient + np.nan
+        for k, jacobian in enumerate(self._jacobians(theta)):
+            dual, weights = point.duals[k], self.model.weights[k]
+            total = jacobian.total(weights * dual.tilt[: len(weights)])
+            if point.extra[k] is not None:
+                slopes = self.adjustment.extra_jacobian(parts[k], weights, jacobian)
+                total = total + np.einsum("k,krp->rp", dual.tilt[len(weights) :], slopes)
+            gradient += dual.multiplier.dot(total)
+        return 2 * self.model.statistic_scale * gradient
+
+    def report(self, value: float) -> float:
+        """The statistic that users see for a raw value."""
+        return self.adjustment.transform(value, self.model.n * self.model.statistic_scale)
+
+
+_PRECEDENCE = (Status.OUTSIDE_HULL, Status.FAILED, Status.DEGENERATE)
+
+
+def _finite(rows: Array) -> bool:
+    flat = rows.ravel("K")
+    return math.isfinite(flat.dot(flat)) or bool(np.isfinite(flat).all())

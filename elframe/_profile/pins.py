@@ -1,0 +1,64 @@
+"""Redundant equations: dropping them, and keeping what they still say about the parameters.
+
+When a combination of columns is the same in every row, as for the mean of a constant or the
+variance of a 0/1 variable, it is no longer a moment condition but an exact constraint on theta.
+"""
+
+import attrs
+import numpy as np
+
+from elframe._differences import differentiate_function
+from elframe._model import Model
+from elframe._profile.frame import PIN_TOLERANCE, Linearisation, Whitening
+from elframe._types import EPS, Array
+
+
+@attrs.frozen(eq=False)
+class Pins:
+    """The constraints ``values(theta) = 0``, in about standard errors, from dropped columns."""
+
+    model: Model
+    whitenings: tuple[Whitening, ...]
+    basis: Array
+    noise: float
+
+    @classmethod
+    def of(cls, model: Model, frame: Linearisation) -> "Pins":
+        resolution = np.abs(np.linalg.pinv(frame.basis, rcond=0)) @ np.abs(frame.theta)
+        noise = 1e-7 + 64 * EPS * float(resolution.max())
+        return cls(model, frame.whitenings, frame.basis, noise)
+
+    def values(self, theta: Array) -> Array:
+        """The dropped columns' means, less what the kept columns explain of them."""
+        found = []
+        for rows, weights, (kept, _, null, sizes) in zip(
+            self.model.rows(theta), self.model.weights, self.whitenings, strict=True
+        ):
+            dropped = np.setdiff1d(np.arange(rows.shape[1]), kept)
+            if not np.isfinite(rows).all():
+                found.append(np.full(len(dropped), np.nan))
+                continue
+            mean = weights @ rows / weights.sum()
+            centred = (rows - mean) * np.sqrt(weights)[:, None] / sizes
+            slopes = np.linalg.lstsq(centred[:, kept], centred[:, dropped], rcond=None)[0]
+            left = mean[dropped] / sizes[dropped] - (mean[kept] / sizes[kept]) @ slopes
+            found.append(left * weights.sum() ** 0.5)
+        return np.concatenate(found)
+
+    def gradient(self, theta: Array) -> Array:
+        """In frame coordinates, with the rounding in truly redundant combinations removed."""
+        slope = differentiate_function(self.values, theta, self.basis)
+        if not np.isfinite(slope).all():
+            return np.zeros_like(slope)
+        left, values, right = np.linalg.svd(slope, full_matrices=False)
+        return np.asarray(left * np.where(values > 1e3 * PIN_TOLERANCE, values, 0.0) @ right)
+
+    def hold(self, theta: Array, probabilities: list[Array]) -> bool:
+        """Whether probabilities found without the dropped columns satisfy them too."""
+        parts = zip(self.model.rows(theta), probabilities, self.whitenings, strict=True)
+        for (rows, mass, (kept, _, _, sizes)), total in zip(parts, self.model.totals, strict=True):
+            dropped = np.setdiff1d(np.arange(rows.shape[1]), kept)
+            gap = np.abs(mass @ rows[:, dropped]) / sizes[dropped] * total**0.5
+            if not (gap < 100 * self.noise).all():
+                return False
+        return True

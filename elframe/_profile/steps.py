@@ -1,0 +1,60 @@
+"""Equations that are step functions of one parameter, searched exactly over their breakpoints."""
+
+import bisect
+
+import numpy as np
+
+from elframe._errors import ConvergenceError, IncompatibleError, Status
+from elframe._profile.likelihood import Likelihood, Point
+from elframe._types import Array
+
+
+def _cells(likelihood: Likelihood) -> Array:
+    """A value in each piece on which the rows are constant: gaps even, breakpoints odd."""
+    model = likelihood.model
+    points = model.breakpoints
+    if points is None or len(model.names) != 1 or model.r != 1:
+        raise IncompatibleError("breakpoints needs one parameter and one column of rows.")
+    cells = np.empty(2 * len(points) + 1)
+    cells[1::2] = points
+    cells[2:-1:2] = points[:-1] / 2 + points[1:] / 2
+    cells[0], cells[-1] = np.nextafter(points[[0, -1]], [-np.inf, np.inf])
+    return cells
+
+
+def locate_step(likelihood: Likelihood) -> Point:
+    """Where the mean changes sign: the middle of a gap on which it is zero, else a breakpoint."""
+    model, cells = likelihood.model, _cells(likelihood)
+    gaps = range(0, len(cells), 2)
+
+    def sign(cell: int) -> float:
+        terms = model.weights[0] * model.rows(cells[cell : cell + 1])[0][:, 0]
+        return float(np.sign(terms.sum())) if abs(terms.sum()) > 1e-13 * abs(terms).sum() else 0.0
+
+    direction = sign(gaps[-1])
+    if direction == 0 or sign(0) != -direction:
+        raise ConvergenceError("The mean of the rows does not change sign across the breakpoints.")
+    first = gaps[bisect.bisect_left(gaps, 0, key=lambda cell: direction * sign(cell))]
+    beyond = gaps[bisect.bisect_right(gaps, 0, key=lambda cell: direction * sign(cell))]
+    theta = np.array([cells[first - 1] / 2 + cells[beyond - 1] / 2])
+    if len(cells) == 3:
+        return Point(theta, 0.0, Status.DEGENERATE)
+    return likelihood.at(theta)._replace(value=0.0)
+
+
+def step_end(likelihood: Likelihood, estimate: float, sign: int, cutoff: float) -> float:
+    """The last breakpoint, going one way, before the statistic exceeds the cut-off; or infinity."""
+    cells = _cells(likelihood)
+    outward = np.flatnonzero(sign * (cells - estimate) > 0)[::sign].tolist()
+
+    def rejected(cell: int) -> bool:
+        point = likelihood.at(cells[cell : cell + 1])
+        if point.status is Status.FAILED:
+            raise ConvergenceError(f"The solver failed at theta = {point.theta}.")
+        return point.value > cutoff
+
+    position = bisect.bisect_left(outward, True, key=rejected)
+    if position == len(outward):
+        return sign * np.inf
+    cell = outward[position]
+    return float(cells[cell if cell % 2 else cell - sign])

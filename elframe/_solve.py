@@ -1,0 +1,124 @@
+"""The bare solver's public face."""
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from elframe._errors import ConvergenceError, RedundantEquationsWarning, Status, warn
+from elframe._inputs import as_floats, check_finite, check_weights, shared_index
+from elframe._results import Result
+from elframe._solver.batch import Block, solve_batch
+from elframe._solver.newton import solve_rows
+from elframe._types import Array
+
+
+@attrs.frozen(eq=False, repr=False)
+class Solution(Result):
+    """The empirical likelihood of a matrix of rows. For a batch, every field gains its axes.
+
+    Attributes
+    ----------
+    statistic
+        -2 log R: infinite when zero is outside the convex hull of the rows or on its boundary.
+    multiplier
+        The Lagrange multiplier t, shape (r,); NaN outside the hull.
+    probabilities
+        w / (sum(w) (1 + t'g)), shape (n,); NaN outside the hull.
+    status
+        A `Status`, or for a batch an array of their strings.
+    rank
+        The number of independent columns: the statistic's degrees of freedom.
+    """
+
+    statistic: Any
+    multiplier: Array
+    probabilities: Array
+    status: Any
+    rank: Any
+
+
+def solve(
+    g: ArrayLike, *, weights: ArrayLike | None = None, start: ArrayLike | None = None
+) -> Solution:
+    """Compute the empirical likelihood ratio for the hypothesis that rows have mean zero.
+
+    Parameters
+    ----------
+    g
+        The rows: shape (n,), (n, r), or (..., n, r) for a batch.
+    weights
+        Frequencies, shape (n,) or (..., n). A batch of weights can share one matrix of rows.
+    start
+        A multiplier to start from, shape (r,) or (..., r). It changes the speed alone.
+
+    Examples
+    --------
+    >>> import elframe as el
+    >>> round(el.solve([-1.0, 2.0, 3.0]).statistic, 4)
+    1.848
+    >>> el.solve([1.0, 2.0, 3.0]).status
+    'outside_hull'
+    """
+    rows = as_floats(g, "g")
+    if rows.ndim == 1:
+        rows = rows[:, None]
+    if rows.ndim == 0 or rows.size == 0:
+        raise ValueError(f"g has shape {rows.shape}; give rows of shape (n,), (n, r) or (..., n, r).")
+    n, r = rows.shape[-2:]
+    counts = None
+    if weights is not None:
+        shared_index({"g": g, "weights": weights})
+        counts = check_weights(as_floats(weights, "weights"), n)
+    multiplier = None
+    if start is not None:
+        multiplier = np.atleast_1d(as_floats(start, "start"))
+        if multiplier.shape[-1] != r:
+            raise ValueError(f"start has shape {multiplier.shape}; its last axis must have {r}.")
+    with np.errstate(all="ignore"):
+        flat = rows.ravel("K")
+        if not math.isfinite(flat.dot(flat)):  # one quick pass; a true overflow passes the next
+            check_finite(rows, "g")
+        if rows.ndim > 2 or (counts is not None and counts.ndim > 1):
+            return _solve_many(rows, counts, multiplier)
+        if multiplier is not None and multiplier.ndim > 1:
+            raise ValueError(f"start has shape {multiplier.shape}; one problem needs ({r},).")
+        dual = solve_rows(rows, counts, multiplier)
+    if dual.status is Status.FAILED:
+        raise ConvergenceError(
+            "Newton's method found no probabilities that meet the constraints, with normal "
+            "equations or with repeated whitening. Check g for values of wildly different sizes."
+        )
+    if 0 < dual.rank < r and dual.status is Status.CONVERGED:
+        warn(f"The {r} columns of g have rank {dual.rank}.", RedundantEquationsWarning)
+    probabilities = dual.tilt / n if counts is None else dual.tilt * (counts / counts.sum())
+    return Solution(dual.statistic, dual.multiplier, probabilities, dual.status, dual.rank)
+
+
+def _solve_many(rows: Array, weights: Array | None, start: Array | None) -> Solution:
+    n, r = rows.shape[-2:]
+    weights = np.ones(n) if weights is None else weights
+    try:
+        shape = np.broadcast_shapes(rows.shape[:-2], weights.shape[:-1])
+        start = None if start is None else np.broadcast_to(start, (*shape, r)).reshape(-1, r)
+    except ValueError:
+        raise ValueError(
+            f"The batch axes of g {rows.shape}, weights {weights.shape} and start do not broadcast."
+        ) from None
+    if rows.ndim > 2:
+        rows = np.broadcast_to(rows, (*shape, n, r)).reshape(-1, n, r)
+    block = Block(rows, np.broadcast_to(weights, (*shape, n)).reshape(-1, n))
+    batch = solve_batch([block], start, probabilities=True)
+    assert batch.probabilities is not None
+    if reduced := int(((batch.rank < r) & (batch.status == Status.CONVERGED)).sum()):
+        message = f"In {reduced} of the problems the columns of g are dependent; see `rank`."
+        warn(message, RedundantEquationsWarning)
+    return Solution(
+        batch.statistic.reshape(shape),
+        batch.multiplier.reshape(*shape, r),
+        batch.probabilities.reshape(*shape, n),
+        batch.status.reshape(shape),
+        batch.rank.reshape(shape),
+    )

@@ -1,0 +1,26 @@
+"""Means, variances, quantiles, correlations and regressions."""
+
+from collections.abc import Callable
+
+import elframe as el
+from elframe_classic._glm import glm, quasi_glm
+from elframe_classic._linear import iv, regression
+from elframe_classic._moments import correlation, mean, mean_difference, variance
+from elframe_classic._quantile import quantile
+
+__all__: list[str] = []
+
+
+@el.hookimpl
+def elframe_equations() -> dict[str, Callable[..., el.EstimatingEquation]]:
+    return {
+        "correlation": correlation,
+        "glm": glm,
+        "iv": iv,
+        "mean": mean,
+        "mean_difference": mean_difference,
+        "quantile": quantile,
+        "quasi_glm": quasi_glm,
+        "regression": regression,
+        "variance": variance,
+    }

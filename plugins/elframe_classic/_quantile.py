@@ -1,0 +1,48 @@
+"""The equation for a quantile."""
+
+from typing import Any
+
+import numpy as np
+
+from elframe.toolkit import Array, Sample, SampleEquation, check_number, read_sample
+
+
+class Quantile(SampleEquation):
+    name = "quantile"
+    names = ("quantile",)
+
+    def __init__(self, sample: Sample, q: float) -> None:
+        super().__init__(sample)
+        self._x, self._q = sample["x"], q
+        self._counts = np.ones(len(self._x)) if self.weights is None else self.weights
+        self.breakpoints = np.unique(self._x[self._counts > 0])
+        self.start = np.array([np.quantile(self._x, q, weights=self._counts, method="inverted_cdf")])
+
+    def values(self, theta: Array) -> Array:
+        # theta is a quantile when F(theta-) <= q <= F(theta), so the observations tied with it
+        # may count as below it in whatever share comes closest to q.
+        below, tied = self._x < theta[0], self._x == theta[0]
+        rows = below - self._q
+        if at_theta := self._counts @ tied:
+            rows[tied] += np.clip(-(self._counts @ rows) / at_theta, 0.0, 1.0)
+        return rows[:, None]
+
+
+def quantile(x: Any, *, q: float = 0.5, weights: Any = None, nan_policy: str = "raise") -> Quantile:
+    """A quantile, by default the median. Interval ends are order statistics, exact under ties.
+
+    The estimate is NumPy's ``method="averaged_inverted_cdf"``. There is no standard error.
+
+    Parameters
+    ----------
+    x
+        One column.
+    q
+        The probability, strictly between 0 and 1.
+    weights
+        Frequencies.
+    """
+    if not 0 < check_number(q, "q") < 1:
+        raise ValueError(f"q must lie strictly between 0 and 1, such as 0.9; got {q}.")
+    sample = read_sample({"x": x}, vectors=["x"], weights=weights, nan_policy=nan_policy)
+    return Quantile(sample, float(q))

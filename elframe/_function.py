@@ -33,7 +33,6 @@ class FunctionEquation:
     weights: Any
     labels: Any
     n_omitted: int
-    dependent: bool
 
     def values(self, theta: Array) -> Any:
         return self._rows(theta)
@@ -48,7 +47,6 @@ def function_equation(
     jacobian: Callable[..., Any] | None = None,
     bounds: Any = None,
     weights: Any = None,
-    dependent: bool = False,
     nan_policy: str = "raise",
     **unknown: Any,
 ) -> FunctionEquation:
@@ -56,7 +54,7 @@ def function_equation(
     if unknown:
         raise TypeError(
             f"Unknown options {list(unknown)}. A function takes start, names, jacobian, bounds, "
-            "weights, dependent and nan_policy; pass its own constants after the data."
+            "weights and nan_policy; pass its own constants after the data."
         )
     if start is None:
         raise TypeError("A function needs start=, a first guess with one value for each parameter.")
@@ -78,7 +76,6 @@ def function_equation(
         weights,
         labels if labels is not None and len(labels) == n else None,
         n_omitted,
-        dependent,
     )
 
 

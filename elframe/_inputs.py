@@ -33,9 +33,7 @@ def as_floats(value: Any, name: str) -> Array:
         if hasattr(value, "collect"):
             raise TypeError(f"{name} is a lazy frame; call .collect() on it first.")
         if hasattr(value, "columns") and len(value.columns):
-            columns = (
-                value.get_columns() if library == "polars" else [c for _, c in value.items()]
-            )
+            columns = value.get_columns() if library == "polars" else [c for _, c in value.items()]
             return np.column_stack([as_floats(c, f"{name}[{c.name!r}]") for c in columns])
         if library == "pandas" and not isinstance(getattr(value, "dtype", None), np.dtype):
             value = value.astype(object).to_numpy(na_value=np.nan)

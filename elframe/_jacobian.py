@@ -9,9 +9,18 @@ from elframe._types import Array, Indices
 
 
 class Jacobian(abc.ABC):
-    """The matrices J_i = dg_i / dtheta, each (r, p), of n rows."""
+    """The matrices J_i = dg_i / dtheta, each (r, p), of n rows.
+
+    A subclass defines `shape`, `total` and `pull`. The other methods then work through `dense`,
+    and can be overridden to save memory.
+    """
 
     __slots__ = ()
+
+    @property
+    @abc.abstractmethod
+    def shape(self) -> tuple[int, ...]:
+        """(n, r, p)"""
 
     @abc.abstractmethod
     def total(self, weights: Array) -> Array:
@@ -21,52 +30,48 @@ class Jacobian(abc.ABC):
     def pull(self, vector: Array) -> Array:
         """``vector' J_i`` for each row, shape (n, p), from a vector of shape (r,)."""
 
-    @abc.abstractmethod
-    def push(self, vectors: Array) -> Array:
-        """``J_i vectors_i`` for each row, shape (n, r), from shape (p,) or (n, p)."""
-
-    @abc.abstractmethod
-    def along(self, directions: Array) -> "Jacobian":
-        """The derivatives along the columns of a (p, m) matrix."""
-
-    @abc.abstractmethod
-    def select(self, columns: Indices) -> "Jacobian":
-        """The derivatives of some of the r equations."""
-
-    @abc.abstractmethod
-    def absolute(self) -> "Jacobian":
-        """The absolute value of each entry."""
-
-    @abc.abstractmethod
     def dense(self) -> Array:
         """All entries, shape (n, r, p). It may be a read-only view."""
+        return np.stack([self.pull(unit) for unit in np.eye(self.shape[1])], axis=1)
+
+    def push(self, vectors: Array) -> Array:
+        """``J_i vectors_i`` for each row, shape (n, r), from shape (p,) or (n, p)."""
+        return np.asarray(np.einsum("...rp,...p->...r", self.dense(), vectors))
+
+    def along(self, directions: Array) -> "Jacobian":
+        """The derivatives along the columns of a (p, m) matrix."""
+        n, r, p = self.shape
+        return DenseJacobian((self.dense().reshape(n * r, p) @ directions).reshape(n, r, -1))
+
+    def _select(self, columns: Indices) -> "Jacobian":
+        return DenseJacobian(self.dense()[:, columns])
+
+    def _magnitudes(self, theta: Array, weights: Array) -> Array:
+        """For each equation, the summed size of the terms that cancel in computing it."""
+        return np.abs(self.total(weights)).dot(np.abs(theta))
 
 
 @attrs.frozen(eq=False)
 class DenseJacobian(Jacobian):
     entries: Array
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.entries.shape
+
     def total(self, weights: Array) -> Array:
-        return np.asarray(np.einsum("n,nrp->rp", weights, self.entries))
+        return np.asarray(weights.dot(self.entries.reshape(len(weights), -1))).reshape(
+            self.shape[1:]
+        )
 
     def pull(self, vector: Array) -> Array:
         return np.asarray(np.einsum("r,nrp->np", vector, self.entries))
 
-    def push(self, vectors: Array) -> Array:
-        return np.asarray(np.einsum("...rp,...p->...r", self.entries, vectors))
-
-    def along(self, directions: Array) -> Jacobian:
-        n, r, p = self.entries.shape
-        return DenseJacobian((self.entries.reshape(n * r, p) @ directions).reshape(n, r, -1))
-
-    def select(self, columns: Indices) -> Jacobian:
-        return DenseJacobian(self.entries[:, columns])
-
-    def absolute(self) -> Jacobian:
-        return DenseJacobian(np.abs(self.entries))
-
     def dense(self) -> Array:
         return self.entries
+
+    def _magnitudes(self, theta: Array, weights: Array) -> Array:
+        return DenseJacobian(np.abs(self.entries)).total(weights).dot(np.abs(theta))
 
 
 @attrs.frozen(eq=False)
@@ -76,26 +81,24 @@ class SharedJacobian(Jacobian):
     matrix: Array
     n: int
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (self.n, *self.matrix.shape)
+
     def total(self, weights: Array) -> Array:
         return np.asarray(self.matrix * weights.sum())
 
     def pull(self, vector: Array) -> Array:
         return np.broadcast_to(vector @ self.matrix, (self.n, self.matrix.shape[1]))
 
-    def push(self, vectors: Array) -> Array:
-        return np.broadcast_to(vectors @ self.matrix.T, (self.n, len(self.matrix)))
+    def dense(self) -> Array:
+        return np.broadcast_to(self.matrix, self.shape)
 
     def along(self, directions: Array) -> Jacobian:
-        return SharedJacobian(self.matrix @ directions, self.n)
+        return SharedJacobian(self.matrix.dot(directions), self.n)
 
-    def select(self, columns: Indices) -> Jacobian:
+    def _select(self, columns: Indices) -> Jacobian:
         return SharedJacobian(self.matrix[columns], self.n)
-
-    def absolute(self) -> Jacobian:
-        return SharedJacobian(np.abs(self.matrix), self.n)
-
-    def dense(self) -> Array:
-        return np.broadcast_to(self.matrix, (self.n, *self.matrix.shape))
 
 
 @attrs.frozen(eq=False)
@@ -116,42 +119,46 @@ class OuterJacobian(Jacobian):
     right: Array
     scale: Array | float = 1.0
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (*self.left.shape, self.right.shape[1])
+
     def total(self, weights: Array) -> Array:
-        return (self.left.T * (weights * self.scale)) @ self.right
+        return (self.left.T * (weights * self.scale)).dot(self.right)
 
     def pull(self, vector: Array) -> Array:
-        return self.right * (self.left @ vector * self.scale)[:, None]
+        return self.right * (self.left.dot(vector) * self.scale)[:, None]
+
+    def dense(self) -> Array:
+        return (self.left.T * self.scale).T[:, :, None] * self.right[:, None, :]
 
     def push(self, vectors: Array) -> Array:
         moved = np.einsum("...p,...p->...", self.right, vectors) * self.scale
         return np.asarray(self.left * moved[:, None])
 
     def along(self, directions: Array) -> Jacobian:
-        return OuterJacobian(self.left, self.right @ directions, self.scale)
+        return OuterJacobian(self.left, directions.T.dot(self.right.T).T, self.scale)
 
-    def select(self, columns: Indices) -> Jacobian:
+    def _select(self, columns: Indices) -> Jacobian:
         return OuterJacobian(self.left[:, columns], self.right, self.scale)
 
-    def absolute(self) -> Jacobian:
-        left = np.abs(self.left)
-        right = left if self.right is self.left else np.abs(self.right)
-        return OuterJacobian(left, right, abs(self.scale))
-
-    def dense(self) -> Array:
-        return (self.left.T * self.scale).T[:, :, None] * self.right[:, None, :]
+    def _magnitudes(self, theta: Array, weights: Array) -> Array:
+        terms = np.abs(self.right).dot(np.abs(theta)) * np.abs(weights * self.scale)
+        return np.asarray(terms.dot(np.abs(self.left)))
 
 
 def as_jacobian(value: object, shape: tuple[int, int, int]) -> Jacobian:
     """Wrap what an equation's ``jacobian`` returned."""
-    if isinstance(value, Jacobian):
-        return value
     n, r, p = shape
-    array = np.asarray(value, dtype=np.float64)
-    if array.shape == shape:
+    array = value if isinstance(value, Jacobian) else np.asarray(value, dtype=np.float64)
+    if isinstance(array, Jacobian):
+        if array.shape == shape:
+            return array
+    elif array.shape == shape:
         return DenseJacobian(array)
-    if array.shape == (r, p) or (array.size == 1 and r == p == 1):
+    elif array.shape == (r, p) or (array.size == 1 and r == p == 1):
         return SharedJacobian(array.reshape(r, p), n)
-    if 1 in (r, p) and array.shape[:1] == (n,) and array.size == n * r * p:
+    elif 1 in (r, p) and array.shape[:1] == (n,) and array.size == n * r * p:
         return DenseJacobian(array.reshape(shape))
     raise ValueError(
         f"jacobian(theta) has shape {array.shape}. Return (n, r, p) = {shape}, one matrix for each "

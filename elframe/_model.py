@@ -77,9 +77,13 @@ class Model:
         else:
             given = weights if isinstance(weights, tuple) and len(self.shapes) > 1 else (weights,)
             if len(given) != len(self.shapes):
-                raise ValueError(f"weights must be a tuple of {len(self.shapes)} arrays, as values is.")
+                raise ValueError(
+                    f"weights must be a tuple of {len(self.shapes)} arrays, as values is."
+                )
             self.weights = tuple(
-                np.ones(n) if w is None else check_weights(as_floats(w, "weights").ravel().copy(), n)
+                np.ones(n)
+                if w is None
+                else check_weights(as_floats(w, "weights").ravel().copy(), n)
                 for w, (n, _) in zip(given, self.shapes, strict=True)
             )
             self.totals = tuple(float(w.sum()) for w in self.weights)
@@ -140,7 +144,7 @@ class Model:
         if self.affine:
             self._constant = found
         if self._columns is not None:
-            found = tuple(j.select(kept) for j, kept in zip(found, self._columns, strict=True))
+            found = tuple(j._select(kept) for j, kept in zip(found, self._columns, strict=True))
         return found if directions is None else tuple(j.along(directions) for j in found)
 
     def _analytic(self, theta: Array) -> tuple[Jacobian, ...]:
@@ -170,6 +174,11 @@ class Model:
         return sum(r for _, r in self.shapes)
 
     @property
+    def effective_n(self) -> float:
+        """The sample size for small-sample corrections; by default ``n * statistic_scale``."""
+        return float(getattr(self.equation, "effective_n", self.n * self.statistic_scale))
+
+    @property
     def sample_sizes(self) -> tuple[int, ...]:
         """The number of raw observations in each sample; for plain rows, of rows in each part."""
         if self.rebuilds:
@@ -181,6 +190,23 @@ class Model:
         """A label for each raw observation, samples end to end."""
         labels = getattr(self.equation, "labels", None)
         return np.arange(sum(self.sample_sizes)) if labels is None else np.asarray(labels)
+
+    def observation_rows(self) -> Indices:
+        """(observations, m): the rows that each raw observation stands behind, padded with -1.
+
+        Raises `IncompatibleError` if the rows cannot be traced to observations.
+        """
+        given = getattr(self.equation, "observation_rows", None)
+        if given is not None:
+            return np.asarray(given, dtype=np.intp).reshape(sum(self.sample_sizes), -1)
+        count, what = sum(n for n, _ in self.shapes), getattr(self.equation, "rows_are", None)
+        if what or count != sum(self.sample_sizes):
+            raise IncompatibleError(
+                f"The rows of this equation are {what or 'derived from the data'}, not "
+                "observations, so nothing can be said of one observation. Leave it out of the "
+                "data and fit again to see its effect."
+            )
+        return np.arange(count)[:, None]
 
     def split(self, per_row: Array) -> tuple[Array, ...]:
         """Cut an array whose last axis runs over all rows into one for each part."""

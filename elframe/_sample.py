@@ -133,7 +133,9 @@ def _shared_length(arrays: Mapping[str, Array]) -> int:
     lengths = {len(array) for array in arrays.values()}
     if len(lengths) > 1:
         listed = ", ".join(f"{name} has {len(array)}" for name, array in arrays.items())
-        raise ValueError(f"The numbers of rows differ: {listed}. Give each one row per observation.")
+        raise ValueError(
+            f"The numbers of rows differ: {listed}. Give each one row per observation."
+        )
     return lengths.pop()
 
 

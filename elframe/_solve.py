@@ -66,7 +66,9 @@ def solve(
     if rows.ndim == 1:
         rows = rows[:, None]
     if rows.ndim == 0 or rows.size == 0:
-        raise ValueError(f"g has shape {rows.shape}; give rows of shape (n,), (n, r) or (..., n, r).")
+        raise ValueError(
+            f"g has shape {rows.shape}; give rows of shape (n,), (n, r) or (..., n, r)."
+        )
     n, r = rows.shape[-2:]
     counts = None
     if weights is not None:

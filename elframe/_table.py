@@ -92,3 +92,34 @@ class Table(Result):
             f"{tagged('p', self.title.splitlines())}<table><thead><tr>{tagged('th', head)}</tr>"
             f"</thead><tbody>{rows}</tbody></table>{tagged('p', self.notes)}"
         )
+
+
+@attrs.frozen(eq=False, repr=False)
+class Report(Result):
+    """Base for a diagnostic's report, which prints as its table. Add fields and ``plot(ax=None)``.
+
+    Attributes
+    ----------
+    table
+        The findings.
+    flagged
+        The labels of the observations that deserve a look.
+    """
+
+    table: Table
+    flagged: tuple[Any, ...]
+
+    def to_pandas(self) -> Any:
+        """The table as a `pandas.DataFrame`."""
+        return self.table.to_pandas()
+
+    def _noted(self) -> Table:
+        shown = ", ".join(map(str, self.flagged[:10])) + ", ..." * (len(self.flagged) > 10)
+        note = [f"Flagged ({len(self.flagged)}): {shown}"] if self.flagged else []
+        return attrs.evolve(self.table, notes=[*self.table.notes, *note])
+
+    def __repr__(self) -> str:
+        return repr(self._noted())
+
+    def _repr_html_(self) -> str:
+        return self._noted()._repr_html_()

@@ -2,14 +2,17 @@
 
 from elframe._errors import quietly, suggest, warn
 from elframe._extras import get_axes, require
+from elframe._inference.hypothesis import Replicates
 from elframe._inputs import as_floats, check_count, check_level, check_number
 from elframe._jacobian import Jacobian, OuterJacobian
 from elframe._linalg import check_full_rank, independent_columns
 from elframe._model import Model
 from elframe._parallel import Progress, fix_seed, run_tasks
+from elframe._profile.sensitivity import Sensitivity
 from elframe._results import Result
 from elframe._sample import Sample, SampleEquation, join_labels, read_sample, weights_by_sample
 from elframe._separation import check_not_separated
+from elframe._table import Report
 from elframe._types import Array, Indices, Seed
 
 __all__ = [
@@ -19,20 +22,28 @@ __all__ = [
     "Model",
     "OuterJacobian",
     "Progress",
+    "Replicates",
+    "Report",
     "Result",
     "Sample",
+    "SampleEquation",
     "Seed",
+    "Sensitivity",
     "as_floats",
     "check_count",
+    "check_full_rank",
     "check_level",
+    "check_not_separated",
     "check_number",
     "fix_seed",
     "get_axes",
     "independent_columns",
+    "join_labels",
     "quietly",
     "read_sample",
     "require",
     "run_tasks",
     "suggest",
-    "warn", "SampleEquation", "join_labels", "weights_by_sample", "check_full_rank", "check_not_separated",
+    "warn",
+    "weights_by_sample",
 ]

@@ -32,18 +32,18 @@ class Analysis:
         self._nulls: dict[Hashable, NullDistribution] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_nulls": {}}  # keys may be lambdas; the seed gives them again
+        return {**self.__dict__, "_nulls": {}}  # the calibrator's seed gives them again
 
     def null(self, restriction: Restriction) -> NullDistribution:
         matrix = restriction.matrix
-        key = restriction if matrix is None else matrix.tobytes()
+        key = None if matrix is None else matrix.tobytes()
         if key not in self._nulls:
             df, profiled = count_freedom(self.optimum, restriction)
             adjustment = self.likelihood.adjustment
             hypothesis = Hypothesis(
                 self.model, adjustment, restriction, df, profiled, self.optimum, True
             )
-            if matrix is None:
+            if matrix is None:  # a function may not be the same when it is next called
                 return self.calibrator.calibrate(hypothesis)
             self._nulls[key] = self.calibrator.calibrate(hypothesis)
         return self._nulls[key]
@@ -58,7 +58,7 @@ class Analysis:
         """The raw statistic at which the reported one has risen by ``critical_value``."""
         likelihood, model = self.likelihood, self.model
         reported = likelihood.report(self.optimum.point.value) + critical_value
-        return likelihood.adjustment.invert(reported, model.n * model.statistic_scale)
+        return likelihood.adjustment.invert(reported, model.effective_n)
 
     def test(self, restriction: Restriction, target: Array) -> TestResult:
         answer = answer_from_fit(self.optimum, restriction, target)
@@ -130,7 +130,7 @@ class Analysis:
         adjustment = self.likelihood.adjustment
         cause = "the parameter's range ends first, or the data say too little about it"
         if critical_value == np.inf:
-            cause = "too many resamples were infinite or failed; try adjuster='ael' or a lower level"
+            cause = "the resamples are too few, or too many are infinite (try adjuster='ael')"
         elif adjustment.adds_rows:
             cause = (
                 f"the adjuster {adjustment.name!r} can keep the statistic bounded in a small "

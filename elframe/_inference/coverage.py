@@ -160,9 +160,13 @@ def _tabulate(
     by_method: list[tuple[Outcome, ...]], replicator: Replicator, shape: tuple[int, ...]
 ) -> Coverage:
     count = len(by_method[0])
-    errors = Counter(outcome.error for outcomes in by_method for outcome in outcomes if outcome.error)
+    errors = Counter(
+        outcome.error for outcomes in by_method for outcome in outcomes if outcome.error
+    )
     if all(outcome.methods is None for outcomes in by_method for outcome in outcomes):
-        raise ValueError(f"Every replication failed. The commonest cause: {errors.most_common(1)[0][0]}")
+        raise ValueError(
+            f"Every replication failed. The commonest cause: {errors.most_common(1)[0][0]}"
+        )
     choices = itertools.product(replicator.adjusters, replicator.calibrators)
     rows = [
         _row(outcomes, pair, k, level, replicator.lengths)

@@ -23,7 +23,12 @@ def summarise(fit: "Fit", level: float) -> Table:
         f"Empirical likelihood: {fit.method}\nn = {fit.n:.12g}, adjuster {fit.adjuster}, "
         f"calibrator {fit.calibrator}, {100 * level:g}% profile intervals"
     )
-    columns = {"estimate": fit.estimate, "std. error": fit.standard_errors, "low": low, "high": high}
+    columns = {
+        "estimate": fit.estimate,
+        "std. error": fit.standard_errors,
+        "low": low,
+        "high": high,
+    }
     return Table(columns, list(fit.names), title, _notes(fit))
 
 
@@ -69,7 +74,9 @@ def plot_profiles(fit: "Fit", ax: Any, parameters: Sequence[Parameter], level: f
             fallback = 4 * spread if spread > 0 else max(abs(centre), 1.0)
             reach = 1.3 * np.where(np.isfinite(ends), np.abs(ends - centre), fallback)
             grid = centre + np.append(np.linspace(-reach[0], 0, 30), np.linspace(0, reach[1], 30))
-            curve = [answer_from_fit(analysis.optimum, restriction, x[None]).statistic for x in grid]
+            curve = [
+                answer_from_fit(analysis.optimum, restriction, x[None]).statistic for x in grid
+            ]
             cutoff = analysis.critical_value(restriction, level)
         (line,) = ax.plot((grid - centre) / spread if shared else grid, curve, label=label)
         if np.isfinite(cutoff):

@@ -19,6 +19,7 @@ from elframe._inference.parsing import (
     restrict_parameter,
     restrict_values,
 )
+from elframe._inference.question import answer_from_fit
 from elframe._inference.region import Region, trace_region
 from elframe._inference.tests import TestResult
 from elframe._inputs import check_count, check_level
@@ -27,6 +28,8 @@ from elframe._plugins.catalog import Catalog
 from elframe._plugins.registry import default_registry
 from elframe._plugins.selection import call_factory
 from elframe._profile.estimate import Optimum, find_minima
+from elframe._profile.restriction import Restriction
+from elframe._profile.sensitivity import Sensitivity, sensitivity_at
 from elframe._results import Interval, Result, brief
 from elframe._specs import Calibrator, Diagnostic
 from elframe._table import Table
@@ -174,7 +177,9 @@ class Fit(Result):
             if lhs is not None:
                 return self._analysis.test(*restrict_linear(lhs, rhs, len(self.names)))
             assert values is not None
-            return self._analysis.test(*restrict_values(values, self.model, self.estimate, "values"))
+            return self._analysis.test(
+                *restrict_values(values, self.model, self.estimate, "values")
+            )
 
     def diagnose(self, diagnostic: str | Diagnostic, /, **options: Any) -> Any:
         """Run a diagnostic: a registered name with its options, or an instance."""
@@ -187,8 +192,8 @@ class Fit(Result):
         assert not isinstance(diagnostic, str)
         return diagnostic.diagnose(self)
 
-    def refit(self, equation: Any) -> "Fit":
-        """Fit another equation or `Model` by the same methods, from this estimate, silently.
+    def refit(self, equation: Any, *, start: ArrayLike | None = None) -> "Fit":
+        """Fit another equation or `Model` by the same methods, by default from this estimate.
 
         This is for resampling and deletion: ``fit.refit(fit.model.take(indices))``. It issues no
         warnings, so read the result's ``status``.
@@ -196,10 +201,27 @@ class Fit(Result):
         model = equation if isinstance(equation, Model) else Model(equation)
         analysis = self._analysis
         check_fittable(model)
-        start = analysis.theta if model.names == self.names else model.start
+        if start is None:
+            start = analysis.theta if model.names == self.names else model.start
         with np.errstate(all="ignore"):
-            minima = find_minima(model, analysis.likelihood.adjustment, [start])
-        return assemble(self.method, minima, analysis.calibrator, self.calibrator, self._diagnostics)
+            minima = find_minima(
+                model, analysis.likelihood.adjustment, [model.checked_point(start, "start")]
+            )
+        return assemble(
+            self.method, minima, analysis.calibrator, self.calibrator, self._diagnostics
+        )
+
+    def statistic_at(self, theta: ArrayLike) -> float:
+        """The statistic of ``test(theta)`` for every parameter, without calibrating it."""
+        point = self.model.checked_point(theta, "theta")
+        whole = Restriction.picking(range(len(point)), len(point))
+        with np.errstate(all="ignore"):
+            return answer_from_fit(self._analysis.optimum, whole, point).statistic
+
+    def sensitivity(self) -> Sensitivity:
+        """The derivatives of the estimate with respect to each row's weight, for diagnostics."""
+        with np.errstate(all="ignore"):
+            return sensitivity_at(self._analysis.optimum)
 
     def summary(self, confidence_level: float = 0.95) -> Table:
         """Estimates, standard errors and profile intervals, as text or a notebook table."""
@@ -253,7 +275,10 @@ def assemble(
     if factor is not None and analysis.status is Status.CONVERGED:
         covariance = factor.dot(factor.T)
         if best.likelihood.pins is not None:
-            pinned = [analysis.is_degenerate(restrict_parameter(k, model, analysis.theta)) for k in range(p)]
+            pinned = [
+                analysis.is_degenerate(restrict_parameter(k, model, analysis.theta))
+                for k in range(p)
+            ]
             covariance[pinned] = covariance[:, pinned] = np.nan
     return Fit(
         method,

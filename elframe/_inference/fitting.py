@@ -37,7 +37,7 @@ def fit(
         `EstimatingEquation`.
     *data, **options
         The equation's data and options. A function takes ``names``, ``jacobian`` (with the
-        signature of g), ``bounds``, ``weights``, ``dependent`` and ``nan_policy``.
+        signature of g), ``bounds``, ``weights`` and ``nan_policy``.
     adjuster, calibrator
         A name or an instance. By default, what the equation recommends, or else ``"none"`` and
         ``"chi2"``.
@@ -56,7 +56,9 @@ def fit(
     [2.961, 6.039]
     """
     if selection.is_function(equation):
-        options["start"] = starts[0] if start is None and starts is not None and len(starts) else start
+        options["start"] = (
+            starts[0] if start is None and starts is not None and len(starts) else start
+        )
     built = selection.equation(equation, *data, registry=registry, **options)
     model = Model(built)
     check_fittable(model)
@@ -82,7 +84,9 @@ def _warn_of(result: Fit, rank: int) -> None:
         warn_redundant(model.r, rank)
     if len(result.minima) > 1:
         listed = "; ".join(f"{value:.6g} at {theta}" for value, theta in result.minima)
-        warn(f"The statistic has several minima: {listed}. The first is used.", MultipleMinimaWarning)
+        warn(
+            f"The statistic has several minima: {listed}. The first is used.", MultipleMinimaWarning
+        )
     on_bound = (result.estimate[:, None] == model.bounds).any(axis=1)
     if on_bound.any():
         names = ", ".join(name for name, flag in zip(result.names, on_bound, strict=True) if flag)

@@ -19,7 +19,7 @@ _STACKED_ELEMENTS = 1 << 20
 
 
 class Replicates(NamedTuple):
-    """A statistic and a status for each resample; the statistic is NaN if it failed."""
+    """A statistic and a status for each resample; the statistic is NaN if there is none."""
 
     statistic: Array
     status: NDArray[np.str_]
@@ -37,7 +37,7 @@ class Hypothesis:
     df
         The degrees of freedom of the chi-squared limit.
     n
-        The effective sample size: the total weight of the rows times ``statistic_scale``.
+        The model's ``effective_n``.
     n_profiled
         How many parameters are profiled out.
     adjuster
@@ -55,7 +55,7 @@ class Hypothesis:
         relative: bool,
     ) -> None:
         self.model, self.df, self.n_profiled = model, df, n_profiled
-        self.n = model.n * model.statistic_scale
+        self.n = model.effective_n
         self.adjuster = adjustment.name
         self._adjustment, self._restriction = adjustment, restriction
         self._found, self._relative = optimum, relative
@@ -92,7 +92,7 @@ class Hypothesis:
         with np.errstate(all="ignore"):
             if self._is_one_solve():
                 parts = self._optimum.likelihood.model.rows(self.estimate)
-                return self._solve_together(parts, self.model.split(weights))
+                return self.replicate_rows(parts, self.model.split(weights))
             return _gathered([self._replicate(self.model.reweighted(w)) for w in weights])
 
     def replicate_samples(self, samples: Sequence[Sequence[Indices]]) -> Replicates:
@@ -129,24 +129,29 @@ class Hypothesis:
                 [np.stack(part) for part in zip(*side, strict=True)]
                 for side in zip(*alike.values(), strict=True)
             )
-            for k, *outcome in zip(alike, *self._solve_together(rows, weights), strict=True):
+            for k, *outcome in zip(alike, *self.replicate_rows(rows, weights), strict=True):
                 outcomes[k] = (outcome[0], outcome[1])
         return outcomes
 
-    def _solve_together(self, parts: Sequence[Array], weights: Sequence[Array]) -> Replicates:
+    def replicate_rows(self, parts: Sequence[Array], weights: Sequence[Array]) -> Replicates:
+        """The adjusted statistic of given rows: for each part, (batch, n, r) or one shared (n, r).
+
+        ``weights`` holds a (batch, n) array for each part.
+        """
         batches = []
         for rows, counts in zip(parts, weights, strict=True):
             blocks = [Block(rows, counts)]
-            if (extra := self._adjustment.extra_rows(rows, counts)) is not None:
-                blocks.append(Block(extra, np.ones(extra.shape[:2])))
-            batches.append(solve_batch(blocks))
+            with np.errstate(all="ignore"):
+                if (extra := self._adjustment.extra_rows(rows, counts)) is not None:
+                    blocks.append(Block(extra, np.ones(extra.shape[:2])))
+                batches.append(solve_batch(blocks))
         statistic = self.model.statistic_scale * np.sum([b.statistic for b in batches], axis=0)
         status = batches[0].status
         for batch in batches[1:]:
             status = np.where(status == Status.CONVERGED, batch.status, status)
         if self._adjustment.transforms:
             statistic = np.array([self._adjustment.transform(x, self.n) for x in statistic])
-        return Replicates(statistic, status)
+        return Replicates(np.where(status == Status.DEGENERATE, np.nan, statistic), status)
 
     def _replicate(self, model: Model) -> tuple[float, str]:
         theta, restriction, adjustment = self.estimate, self._restriction, self._adjustment
@@ -173,7 +178,9 @@ def plain_probabilities(optimum: Optimum) -> Array:
     likelihood, point = optimum
     model = likelihood.model
     if point.status is Status.DEGENERATE or (point.value == 0 and likelihood.frame is not None):
-        return np.concatenate([w / total for w, total in zip(model.weights, model.totals, strict=True)])
+        return np.concatenate(
+            [w / total for w, total in zip(model.weights, model.totals, strict=True)]
+        )
     if likelihood.adjustment.adds_rows:
         likelihood = likelihood.adjusted(PLAIN)
         with np.errstate(all="ignore"):

@@ -36,7 +36,9 @@ def restrict_parameter(parameter: Parameter, model: Model, theta: Array) -> Rest
         return Restriction.picking([position_of(parameter, model.names)], len(model.names))
     value = as_floats(parameter(theta.copy()), "parameter(theta)")
     if value.size != 1 or not np.isfinite(value).all():
-        raise ValueError(f"parameter(theta) must be one finite number, but at {theta} it is {value}.")
+        raise ValueError(
+            f"parameter(theta) must be one finite number, but at {theta} it is {value}."
+        )
     return Restriction(function=parameter)
 
 
@@ -52,7 +54,9 @@ def restrict_values(
         try:
             return Restriction.picking(range(p), p), model.checked_point(values, name)
         except ValueError as error:
-            raise ValueError(f"{error} A dict such as {{{model.names[0]!r}: 0}} fixes some.") from None
+            raise ValueError(
+                f"{error} A dict such as {{{model.names[0]!r}: 0}} fixes some."
+            ) from None
     if not values:
         raise ValueError(f"{name} is empty; give a value for some of {', '.join(model.names)}.")
     numbers = [check_number(value, f"{name}[{key!r}]") for key, value in values.items()]
@@ -68,7 +72,9 @@ def restrict_linear(lhs: ArrayLike, rhs: ArrayLike | None, p: int) -> tuple[Rest
     """The hypothesis ``lhs @ theta = rhs``, with rhs zero by default."""
     matrix = check_finite(np.array(as_floats(lhs, "lhs"), ndmin=2), "lhs")
     if matrix.ndim != 2 or matrix.shape[1] != p or not len(matrix):
-        raise ValueError(f"lhs has shape {matrix.shape}; give one column for each of {p} parameters.")
+        raise ValueError(
+            f"lhs has shape {matrix.shape}; give one column for each of {p} parameters."
+        )
     target = check_finite(np.array(as_floats(0.0 if rhs is None else rhs, "rhs")), "rhs")
     if target.shape not in ((), (len(matrix),)):
         raise ValueError(f"rhs has shape {target.shape}; give one value for each row of lhs.")

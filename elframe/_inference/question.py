@@ -124,18 +124,25 @@ def _answer_without_estimate(
 ) -> Answer:
     profiled = len(start) - restriction.size
     plain = Likelihood(model, PLAIN, None)
-    theta = Surface(restriction, plain.basis, model.bounds).project(start, target)
+    surface = Surface(restriction, plain.basis, model.bounds)
+    theta = surface.project(start, target)
+    if theta is not None and hasattr(model.equation, "start_near"):
+        theta = surface.project(
+            model.checked_point(model.equation.start_near(theta), "start"), target
+        )
     if theta is not None and _has_constant_part(model, model.rows(theta)):
         return Answer(plain, _degenerate(theta), np.nan, 0, profiled)
     frame = None if theta is None else locate(model, theta, restriction, target)
-    if frame is None:
+    if theta is None or frame is None:
         outside = Point(np.full_like(start, np.nan), np.inf, Status.OUTSIDE_HULL)
         return Answer(plain, outside, np.inf, model.r - profiled, profiled)
     likelihood = Likelihood(model, adjustment, frame)
     if not all(r for _, r in likelihood.model.shapes) or frame.rank <= profiled:
         return Answer(plain, _degenerate(frame.theta), np.nan, 0, profiled)
-    point = Profile(likelihood, restriction).minimum(target, None, frame.theta)
-    return Answer(likelihood, point, likelihood.report(point.value), frame.rank - profiled, profiled)
+    point = Profile(likelihood, restriction).minimum(target, None, theta)
+    return Answer(
+        likelihood, point, likelihood.report(point.value), frame.rank - profiled, profiled
+    )
 
 
 def _degenerate(theta: Array) -> Point:

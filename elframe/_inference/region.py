@@ -68,7 +68,10 @@ def trace_region(analysis: Analysis, positions: list[int], level: float, n_point
     """Search along rays that are evenly spaced in the metric of the covariance."""
     model = analysis.model
     restriction = Restriction.picking(positions, len(model.names))
-    names, centre = (model.names[positions[0]], model.names[positions[1]]), analysis.theta[positions]
+    names, centre = (
+        (model.names[positions[0]], model.names[positions[1]]),
+        analysis.theta[positions],
+    )
     if analysis.is_degenerate(restriction) or analysis.factor is None:
         warn_degenerate(f"The region for {names} is NaN.")
         boundary = np.full((n_points, 2), np.nan)

@@ -88,7 +88,9 @@ class Replicator:
                 if analysis and self.lengths and status is not Status.DEGENERATE:
                     length = self._lengths(analysis, restriction)
                 if answer.point.solved:
-                    null = analysis.null(restriction) if analysis else calibrator.calibrate(hypothesis)
+                    null = (
+                        analysis.null(restriction) if analysis else calibrator.calibrate(hypothesis)
+                    )
                     cutoffs = np.array([null.critical_value(level) for level in self.levels])
                     covered = (answer.statistic <= cutoffs).astype(np.float64)
                 error = "The restricted minimum was not found." * (status is Status.FAILED)

@@ -53,7 +53,9 @@ class Adjustment:
             change = jacobian.push(direction)
             speed = float((np.abs(change).mean(axis=0)[sizes > 0] / sizes[sizes > 0]).max())
             step = 1e-6 / speed if speed > 0 else 1.0
-            high, low = (self.adjuster.extra_rows(rows + s * change, weights) for s in (step, -step))
+            high, low = (
+                self.adjuster.extra_rows(rows + s * change, weights) for s in (step, -step)
+            )
             slopes.append((high - low) / (2 * step))
         return np.stack(slopes, axis=-1)
 

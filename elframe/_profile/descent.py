@@ -42,7 +42,7 @@ def descend(
         # In a large sample the missing term is small, and Newton converges quickly without it.
         matters = iteration > 2 or point.value > 1e-3 * likelihood.model.n
         if matters and not (likelihood.affine and surface.flat) and correction is None:
-            correction = _second_order(likelihood, surface, point, expansion, tangent)
+            correction = second_order(likelihood, surface, point, expansion, tangent)
         hessian = expansion.hessian if correction is None else expansion.hessian + correction
         hessian = tangent.T.dot(hessian).dot(tangent)
         curvature, escape = _positive(hessian, tangent.T.dot(expansion.gauss).dot(tangent))
@@ -118,7 +118,7 @@ def _positive(hessian: Array, gauss: Array) -> tuple[Array, Array | None]:
     return (vectors * sizes) @ vectors.T, escape
 
 
-def _second_order(
+def second_order(
     likelihood: Likelihood, surface: Surface, point: Point, expansion: Expansion, tangent: Array
 ) -> Array:
     """The Hessian's terms from curved rows and a curved surface, by differences of the gradient."""

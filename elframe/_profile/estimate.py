@@ -66,10 +66,12 @@ def _minima_from(
         return []
     likelihood = Likelihood(model, adjustment, frame)
     if _is_root(frame):
-        point = _root_point(likelihood, frame.theta)
+        point = root_point(likelihood, frame.theta)
         if point.value == 0:
             return [Optimum(likelihood, point)]
-    surface = Surface(Restriction.picking([], len(start)), frame.basis, model.bounds, likelihood.pins)
+    surface = Surface(
+        Restriction.picking([], len(start)), frame.basis, model.bounds, likelihood.pins
+    )
     minima: list[Minimum | None] = []
     apart = _distance(frame.basis, start, frame.theta) > 1
     for theta in [frame.theta, start] if apart else [frame.theta]:
@@ -93,7 +95,7 @@ def _is_root(frame: Linearisation) -> bool:
     return bool((np.abs(move) <= spacing).all()) and norm(frame.slope @ move - frame.offset) < 1e-6
 
 
-def _root_point(likelihood: Likelihood, theta: Array) -> Point:
+def root_point(likelihood: Likelihood, theta: Array) -> Point:
     """At a root the multiplier is zero, so there is nothing to solve."""
     frame, model = likelihood.frame, likelihood.model
     assert frame is not None
@@ -121,11 +123,11 @@ def _reframed(likelihood: Likelihood, point: Point) -> Optimum | None:
         if frame.rank != likelihood.frame.rank:
             return None
     reframed = Likelihood(model, likelihood.adjustment, frame)
-    if _is_root(frame) and (root := _root_point(reframed, theta)).value == 0:
+    if _is_root(frame) and (root := root_point(reframed, theta)).value == 0:
         return Optimum(reframed, root)
     has_spare_equations = frame.rank > frame.covariance_factor().shape[1]
     on_bound = (theta[:, None] == model.bounds).any()
-    if not (has_spare_equations or on_bound or likelihood.adjustment.adds_rows and point.value < 1):
+    if not (has_spare_equations or on_bound or (likelihood.adjustment.adds_rows and point.value < 1)):
         return None  # with r = p, a minimum above zero is not the estimate
     point = reframed.at(theta)
     return Optimum(reframed, point) if point.solved else None

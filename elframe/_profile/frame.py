@@ -7,7 +7,6 @@ import attrs
 import numpy as np
 from scipy.linalg import lapack
 
-from elframe._jacobian import Jacobian
 from elframe._linalg import gram, independent_columns, inverse_root, null_space
 from elframe._model import Model
 from elframe._types import EPS, Array, Indices
@@ -106,7 +105,7 @@ def linearise(
         moments = np.column_stack([weights.dot(rows), framed[k].total(weights)]) / total
         if not np.isfinite(moments).all():
             return None
-        whitening = _whiten(model, k, rows, _magnitudes(plain[k], theta, weights) / total)
+        whitening = _whiten(model, k, rows, plain[k]._magnitudes(theta, weights) / total)
         whitenings.append(whitening)
         free.append(whitening.free.T.dot(moments))
         null.append(whitening.null.T.dot(moments))
@@ -127,7 +126,9 @@ def frame_at(
         return None
     if model.numerical and basis is None:
         # Differences along a direction in which nothing moves return magnified rounding.
-        plain = second.slope @ np.linalg.solve(second.basis / _units(second.basis), np.eye(len(theta)))
+        plain = second.slope @ np.linalg.solve(
+            second.basis / _units(second.basis), np.eye(len(theta))
+        )
         check = attrs.evolve(second, basis=np.diagflat(_units(second.basis)), slope=plain)
         if not check.identified:
             return check.reframed()
@@ -136,11 +137,6 @@ def frame_at(
 
 def _units(basis: Array) -> Array:
     return np.asarray(np.abs(basis).max(axis=1, keepdims=True))
-
-
-def _magnitudes(jacobian: Jacobian, theta: Array, weights: Array) -> Array:
-    """For each column, the summed size of the terms that cancel in computing it."""
-    return np.asarray(weights.dot(jacobian.absolute().push(np.abs(theta))))
 
 
 def _whiten(model: Model, part: int, rows: Array, magnitudes: Array) -> Whitening:

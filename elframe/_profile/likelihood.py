@@ -113,7 +113,8 @@ class Likelihood:
             return bool((np.abs(self.pins.values(point.theta)) < 100 * self.pins.noise).all())
         return self.pins.hold(point.theta, self.probabilities(point))
 
-    def _jacobians(self, theta: Array) -> tuple[Jacobian, ...]:
+    def jacobians(self, theta: Array) -> tuple[Jacobian, ...]:
+        """The derivatives of the rows in frame coordinates, computed once if they are constant."""
         jacobians = self._constant or self.model.jacobians(theta, self.basis)
         if self.model.affine:
             self._constant = jacobians
@@ -124,7 +125,7 @@ class Likelihood:
         p = len(point.theta)
         gradient, gauss, bend = np.zeros(p), np.zeros((p, p)), np.zeros((p, p))
         sensitivities = []
-        for k, jacobian in enumerate(self._jacobians(point.theta)):
+        for k, jacobian in enumerate(self.jacobians(point.theta)):
             rows, extra, dual = point.rows[k], point.extra[k], point.duals[k]
             weights, n = self.model.weights[k], len(rows)
             mass = weights * dual.tilt[:n]
@@ -133,7 +134,10 @@ class Likelihood:
             mixed = damped.dot(rows).T
             bend += damped.dot(pulled)
             if extra is not None:
-                slopes, tilt = self.adjustment.extra_jacobian(rows, weights, jacobian), dual.tilt[n:]
+                slopes, tilt = (
+                    self.adjustment.extra_jacobian(rows, weights, jacobian),
+                    dual.tilt[n:],
+                )
                 total = total + np.einsum("k,krp->rp", tilt, slopes)
                 pulled = dual.multiplier @ slopes
                 damped = pulled.T * tilt**2
@@ -155,7 +159,7 @@ class Likelihood:
         parts = self.model.rows(theta) if self.adjustment.adds_rows or self.model.numerical else ()
         if not self.within_bounds(theta) or not all(map(_finite, parts)):
             return gradient + np.nan
-        for k, jacobian in enumerate(self._jacobians(theta)):
+        for k, jacobian in enumerate(self.jacobians(theta)):
             dual, weights = point.duals[k], self.model.weights[k]
             total = jacobian.total(weights * dual.tilt[: len(weights)])
             if point.extra[k] is not None:
@@ -166,7 +170,7 @@ class Likelihood:
 
     def report(self, value: float) -> float:
         """The statistic that users see for a raw value."""
-        return self.adjustment.transform(value, self.model.n * self.model.statistic_scale)
+        return self.adjustment.transform(value, self.model.effective_n)
 
 
 _PRECEDENCE = (Status.OUTSIDE_HULL, Status.FAILED, Status.DEGENERATE)

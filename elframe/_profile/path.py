@@ -91,9 +91,9 @@ class Profile:
             if reached.converged:
                 return self._checked(reached.point)
             starts.insert(0, reached.point.theta)
-        found = []
-        for theta in self._starts(starts, target):
-            found.append(minimise_from(likelihood, surface, target, theta))
+        starts = self._starts(starts, target)
+        inside = [theta for theta in starts if likelihood.at(theta).solved]
+        found = [minimise_from(likelihood, surface, target, theta) for theta in inside or starts]
         minima = [minimum for minimum in found if minimum is not None]
         if not minima:
             return _outside(np.full_like(start, np.nan))
@@ -106,8 +106,8 @@ class Profile:
         starts = [theta for theta in projected if theta is not None]
         if starts and self.likelihood.pins is None:
             frame = locate(self.likelihood.model, starts[-1], self.restriction, target)
-            if frame is not None:
-                starts[-1] = frame.theta
+            if frame is not None and (frame.theta != starts[-1]).any():
+                starts.append(frame.theta)
         return starts
 
     def _checked(self, point: Point) -> Point:

@@ -80,6 +80,9 @@ def _verdict(rows: Array, sizes: Array, share: Array, z: Array, multiplier: Arra
     scale = mass @ sizes
     strain = max(float(z.max()), float(scale @ np.abs(multiplier)))
     tolerance = min(PROBABILITY_TOLERANCE + 256 * EPS * strain, 1e-2)
-    if abs(mass.sum() - 1) < PROBABILITY_TOLERANCE and (abs(mass @ rows) <= tolerance * scale).all():
+    if (
+        abs(mass.sum() - 1) < PROBABILITY_TOLERANCE
+        and (abs(mass @ rows) <= tolerance * scale).all()
+    ):
         return Status.CONVERGED
     return Status.OUTSIDE_HULL if strain > 1e12 else Status.FAILED

@@ -37,9 +37,9 @@ def read_design(
 
 def with_intercept(sample: Sample, argument: str, intercept: bool) -> tuple[Array, tuple[str, ...]]:
     """An argument's matrix and column names, after an intercept if wanted; of full rank."""
-    matrix, names = sample[argument], sample.names(argument, argument.lower())
-    if intercept:
-        matrix, names = np.column_stack([np.ones(len(matrix)), matrix]), ("intercept", *names)
+    names = ("intercept",) * intercept + sample.names(argument, argument.lower())
+    matrix = np.ones((len(sample), len(names)), order="F")  # scaling its rows is then quickest
+    matrix[:, int(intercept) :] = sample[argument]
     size = len(matrix) if sample.weights is None else sample.weights.sum()
     if size <= len(names):
         raise ValueError(
@@ -60,7 +60,9 @@ def least_squares(X: Array, y: Array, weights: Array | None) -> Array:
     return np.asarray((np.linalg.lstsq(triangle[:, :p] / units, triangle[:, p:])[0].T / units).T)
 
 
-def studentised(pearson: Array, X: Array, working: Array, weights: Array | None, scaled: bool) -> Array:
+def studentised(
+    pearson: Array, X: Array, working: Array, weights: Array | None, scaled: bool
+) -> Array:
     """Pearson residuals over their conditional standard deviations, given working weights."""
     counts = np.ones(len(X)) if weights is None else weights
     root = np.linalg.qr(_rooted(X, counts * working), mode="r")

@@ -10,7 +10,12 @@ from elframe.toolkit import Sample, read_sample, require
 
 
 def read_formula(
-    formula: str, data: Any, intercept: bool, weights: Any, nan_policy: str, extras: Mapping[str, Any]
+    formula: str,
+    data: Any,
+    intercept: bool,
+    weights: Any,
+    nan_policy: str,
+    extras: Mapping[str, Any],
 ) -> tuple[Sample, bool]:
     """The sample with "y" and "X", and whether the formula has an intercept, which X leaves out."""
     formulaic, pandas = require("formulaic", "formula"), require("pandas", "formula")
@@ -67,7 +72,9 @@ def _as_pandas(data: Any, pandas: Any) -> Any:
 
 def _refuse_numbers_as_text(spec: Any, frame: Any, pandas: Any) -> None:
     """formulaic would silently turn such a column into one dummy for each distinct value."""
-    for name in {str(factor) for term in spec.terms for factor in term.factors} & set(frame.columns):
+    for name in {str(factor) for term in spec.terms for factor in term.factors} & set(
+        frame.columns
+    ):
         values = frame[name].dropna()
         text = pandas.api.types.is_object_dtype(values) or pandas.api.types.is_string_dtype(values)
         text = text and not isinstance(values.dtype, pandas.CategoricalDtype)

@@ -4,7 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from elframe.toolkit import Array, OuterJacobian, SampleEquation, check_not_separated, independent_columns
+from elframe.toolkit import (
+    Array,
+    OuterJacobian,
+    SampleEquation,
+    check_not_separated,
+    independent_columns,
+)
 from elframe_classic._design import Design, least_squares, read_design, studentised
 from elframe_classic._families import Family, Terms, choose_family
 

@@ -54,7 +54,13 @@ def regression(
 
 
 def iv(
-    y: Any, X: Any, Z: Any, *, intercept: bool = True, weights: Any = None, nan_policy: str = "raise"
+    y: Any,
+    X: Any,
+    Z: Any,
+    *,
+    intercept: bool = True,
+    weights: Any = None,
+    nan_policy: str = "raise",
 ) -> Instrumented:
     """Linear regression with instrumental variables, started from two-stage least squares.
 

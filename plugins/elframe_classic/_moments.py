@@ -4,7 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from elframe.toolkit import Array, Sample, SampleEquation, join_labels, read_sample, weights_by_sample
+from elframe.toolkit import (
+    Array,
+    Sample,
+    SampleEquation,
+    join_labels,
+    read_sample,
+    weights_by_sample,
+)
 
 
 def _average(values: Array, weights: Array | None) -> Array:
@@ -65,8 +72,12 @@ class MeanDifference:
         self.start = np.append(means[0] - means[1], means[1])
         weighted = first.weights is not None or second.weights is not None
         self.weights = (first.weights, second.weights) if weighted else None
-        self.labels = join_labels({"x": first.labels, "y": second.labels})
+        self._labels = {"x": first.labels, "y": second.labels}
         self.n_omitted = first.n_omitted + second.n_omitted
+
+    @property
+    def labels(self) -> Any:
+        return join_labels(self._labels)
 
     def values(self, theta: Array) -> tuple[Array, Array]:
         difference, mean_y = theta.reshape(2, -1)

@@ -16,7 +16,9 @@ class Quantile(SampleEquation):
         self._x, self._q = sample["x"], q
         self._counts = np.ones(len(self._x)) if self.weights is None else self.weights
         self.breakpoints = np.unique(self._x[self._counts > 0])
-        self.start = np.array([np.quantile(self._x, q, weights=self._counts, method="inverted_cdf")])
+        self.start = np.array(
+            [np.quantile(self._x, q, weights=self._counts, method="inverted_cdf")]
+        )
 
     def values(self, theta: Array) -> Array:
         # theta is a quantile when F(theta-) <= q <= F(theta), so the observations tied with it

@@ -1,0 +1,52 @@
+"""What both case-control equations share: subjects, the rows they stand behind, and rebuilding."""
+
+import copy
+from typing import Any, Self
+
+import numpy as np
+
+from elframe.toolkit import Array, Indices, join_labels
+from elframe_casecontrol._margins import Crossed, Observed
+from elframe_casecontrol._risk import Risk
+from elframe_casecontrol._study import Study
+
+
+class StudyEquation:
+    """Rows run over the controls' genes, the controls' exposures if crossed, and then the cases."""
+
+    def __init__(self, study: Study, risk: Risk, controls: Crossed | Observed) -> None:
+        self.study, self.risk, self.n_omitted = study, risk, study.n_omitted
+        self.names, self.start = risk.names, risk.start
+        self.controls, self.cases = controls, Observed(study.cases, risk)
+
+    @property
+    def counts(self) -> list[Array]:
+        """The frequencies in each sample of the U-statistic."""
+        return [self.controls.counts] * self.controls.n_samples + [self.cases.counts]
+
+    @property
+    def sample_sizes(self) -> tuple[int, int]:
+        return int(self.controls.counts.sum()), int(self.cases.counts.sum())
+
+    @property
+    def labels(self) -> Any:
+        controls, cases = self.study.controls, self.study.cases
+        rows = join_labels({"controls": controls.labels, "cases": cases.labels})
+        return rows[np.append(controls.subjects, len(controls.counts) + cases.subjects)]
+
+    @property
+    def observation_rows(self) -> Indices:
+        count, width = len(self.controls.counts), self.controls.n_samples
+        controls = self.study.controls.subjects[:, None] + count * np.arange(width)
+        cases = np.full((self.sample_sizes[1], width), -1)
+        cases[:, 0] = count * width + self.study.cases.subjects
+        return np.vstack([controls, cases])
+
+    def take(self, controls: Indices, cases: Indices) -> Self:
+        other = copy.copy(self)
+        other.study = self.study._replace(
+            controls=self.study.controls.take(controls), cases=self.study.cases.take(cases)
+        )
+        other.controls = self.controls.recounted(other.study.controls.counts)
+        other.cases = self.cases.recounted(other.study.cases.counts)
+        return other

@@ -1,0 +1,148 @@
+"""Running sums of the pseudo-residuals along a covariate, tested by multiplier resampling."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+import elframe as el
+from elframe.toolkit import (
+    Array,
+    Indices,
+    Report,
+    Seed,
+    check_count,
+    fix_seed,
+    get_axes,
+    read_sample,
+)
+from elframe_diagnostics._common import check_one_row_each, check_varies, expand
+
+_BATCH_ELEMENTS = 1 << 20
+_PATHS, _PATH_POINTS = 30, 1000
+
+
+@attrs.frozen(eq=False, repr=False)
+class ProcessReport(Report):
+    statistic: float
+    pvalue: float
+    statistics: Array
+    pvalues: Array
+    z: Array
+    process: Array
+    _path_z: Array
+    _paths: Array
+
+    def plot(self, ax: Any = None, *, equation: int | None = None) -> Any:
+        """Draw one equation's process, by index or the worst, over resampled ones; return the axes."""
+        ax = get_axes(ax)
+        k = int(np.nanargmin(self.pvalues)) if equation is None else equation
+        lines = ax.step(self._path_z, self._paths[k].T, where="post", color="0.8", linewidth=0.7)
+        lines[0].set_label("resampled")
+        ax.step(self.z, self.process[:, k], where="post", label="observed")
+        ax.set(xlabel="z", ylabel=f"process of equation {k + 1} (p = {self.pvalues[k]:.3g})")
+        ax.legend()
+        return ax
+
+
+@attrs.frozen(kw_only=True)
+class ResidualProcess:
+    """Test that the rows have mean zero at every value of z, by Kolmogorov-Smirnov statistics.
+
+    It works when r = p too. The report has the combined ``statistic`` and ``pvalue``, those of
+    each equation as ``statistics`` and ``pvalues``, and the ``process`` at each distinct ``z``.
+
+    Parameters
+    ----------
+    z
+        A value for each observation, such as a predictor or the fitted values; it must not depend
+        on the errors. By default their order.
+    n_resamples, rng
+        The number of resampled processes, and the seed.
+    """
+
+    z: Any = None
+    n_resamples: int = 999
+    rng: Seed = None
+
+    def diagnose(self, fit: el.Fit) -> ProcessReport:
+        check_varies(fit)
+        check_one_row_each(fit, "residual_process")
+        if fit.model.dependent or len(fit.model.sample_sizes) > 1:
+            raise el.IncompatibleError(
+                "The residual process assumes one sample of independent rows. Use 'residuals'."
+            )
+        z = _read_z(self.z, fit)
+        order = np.argsort(z, kind="stable")
+        ends = np.flatnonzero(np.append(z[order][1:] != z[order][:-1], True))  # of each tie
+        shown = np.unique(np.linspace(0, len(ends) - 1, _PATH_POINTS).astype(np.intp))
+        (part,) = expand(fit)
+        process = np.cumsum((part.rows * part.weights[:, None])[order], axis=0)[ends] / fit.n**0.5
+        resampled, paths = self._resample(part, order, ends, shown)
+        observed, spreads = (
+            np.abs(process).max(axis=0),
+            np.sqrt(part.weights @ part.rows**2 / fit.n),
+        )
+        free = resampled.max(axis=0) > 1e-6 * spreads
+        if not free.any():
+            raise el.IncompatibleError(
+                "The fit makes the process zero at every value of z, as when z is constant or a "
+                "factor in the model. Choose a z with more values."
+            )
+        statistic = float((observed[free] / spreads[free]).max())
+        pvalue = float(_pvalues((resampled[:, free] / spreads[free]).max(axis=1), statistic))
+        pvalues = np.where(free, _pvalues(resampled, observed), np.nan)
+        index = [*(f"equation {k + 1}" for k in range(len(observed))), "combined"]
+        columns = {"statistic": [*observed, statistic], "pvalue": [*pvalues, pvalue]}
+        along = "the order of the rows" if self.z is None else "z"
+        table = el.Table(
+            columns, index, f"Residual process along {along}, {self.n_resamples} resamples"
+        )
+        grid = z[order][ends]
+        return ProcessReport(
+            table, (), statistic, pvalue, observed, pvalues, grid, process, grid[shown], paths
+        )
+
+    def _resample(
+        self, part: Any, order: Indices, ends: Indices, shown: Indices
+    ) -> tuple[Array, Array]:
+        """Each resample's statistics, and a few paths. Each equation redraws the same multipliers."""
+        count, seed = check_count(self.n_resamples, "n_resamples"), fix_seed(self.rng)
+        rooted = (part.rows * np.sqrt(part.weights / part.weights.sum())[:, None])[order]
+        moves, (n, r) = rooted @ part.response, rooted.shape
+        statistics, paths = np.empty((count, r)), np.empty((r, min(_PATHS, count), len(shown)))
+        size = max(_BATCH_ELEMENTS // n, 1)
+        for k, unit in enumerate(np.eye(r)):
+            drift = np.cumsum((part.slopes.pull(unit) * part.weights[:, None])[order], axis=0)[ends]
+            rng = np.random.default_rng(seed)
+            for first in range(0, count, size):
+                noise = rng.standard_normal((min(size, count - first), n))
+                batch = np.cumsum(noise * rooted[:, k], axis=1)[:, ends] - noise @ moves @ drift.T
+                statistics[first : first + size, k] = np.abs(batch).max(axis=1)
+                paths[k, first : first + size] = batch[: max(_PATHS - first, 0), shown]
+        return statistics, paths
+
+
+def _pvalues(resampled: Array, observed: Array | float) -> Array:
+    return np.asarray((1 + (resampled >= observed).sum(axis=0)) / (1 + len(resampled)))
+
+
+def _read_z(z: Any, fit: el.Fit) -> Array:
+    """z for the observations that the fit kept: by label from pandas, else by position."""
+    labels = fit.model.labels
+    if z is None:
+        return np.arange(len(labels), dtype=np.float64)
+    if hasattr(z, "loc") and not np.array_equal(z.index.to_numpy(), labels):
+        if not z.index.is_unique or (z.index.get_indexer(labels) < 0).any():
+            raise ValueError(
+                "The index of z does not match the fitted data's. Align them, or pass z.to_numpy() "
+                "to pair them by position."
+            )
+        z = z.loc[labels]
+    values = read_sample({"z": z}, vectors=["z"])["z"]
+    if len(values) != len(labels):
+        raise ValueError(
+            f"z has {len(values)} values for the {len(labels)} rows of the fit. Give one for each "
+            "row that was kept, or a pandas column with the data's index."
+        )
+    return values

@@ -1,0 +1,27 @@
+"""Generalized Pareto tails on Zhang's equations: shape, scale, high quantiles and return levels."""
+
+from collections.abc import Callable
+
+import elframe as el
+from elframe_gpd._diagnostics import TailQQ, ThresholdStability
+from elframe_gpd._equation import gpd
+from elframe_gpd._hill import Exponential, hill
+from elframe_gpd._levels import high_quantile, return_level
+from elframe_gpd._wald import Wald, wald
+
+__all__ = ["Wald", "high_quantile", "return_level", "wald"]
+
+
+@el.hookimpl
+def elframe_equations() -> dict[str, Callable[..., el.EstimatingEquation]]:
+    return {"gpd": gpd, "hill": hill}
+
+
+@el.hookimpl
+def elframe_calibrators() -> dict[str, Callable[..., el.Calibrator]]:
+    return {"exponential": Exponential}
+
+
+@el.hookimpl
+def elframe_diagnostics() -> dict[str, Callable[..., el.Diagnostic]]:
+    return {"tail_qq": TailQQ, "threshold_stability": ThresholdStability}

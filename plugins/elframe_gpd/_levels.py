@@ -1,0 +1,128 @@
+"""High quantiles and return levels, with the uncertainty of the exceedance rate included."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+import elframe as el
+from elframe.toolkit import Array, as_floats, check_number
+from elframe_gpd._equation import Gpd, excess_quantile, tail_of
+
+
+class _TailAndRate:
+    """The equations of all the data: the values below the threshold fold into one weighted row."""
+
+    names = ("shape", "scale", "rate")
+    bounds = ((None, None), (0.0, None), (0.0, 1.0))
+
+    def __init__(self, tail: Gpd) -> None:
+        self._tail, self.effective_n = tail, tail.n_excesses
+        self.start = np.append(tail.start, tail.rate)
+        self.weights = np.append(np.ones(tail.n_excesses), len(tail.sample) - tail.n_excesses)
+        self.profile_warning = tail.profile_warning
+
+    def values(self, theta: Array) -> Array:
+        rows = np.zeros((len(self.weights), 3))
+        rows[:-1, :2], rows[:-1, 2] = self._tail.values(theta[:2]), 1.0
+        rows[:, 2] -= theta[2]
+        return rows
+
+    def jacobian(self, theta: Array) -> Array:
+        slopes = np.zeros((len(self.weights), 3, 3))
+        slopes[:-1, :2, :2], slopes[:, 2, 2] = self._tail.jacobian(theta[:2]), -1.0
+        return slopes
+
+
+def _excess(chance: float, theta: Array) -> float:
+    rate = theta[2] if len(theta) > 2 else 1.0
+    return float(excess_quantile(theta[0], theta[1], np.log(rate / chance)))
+
+
+def _levels(
+    fit: el.Fit, tail: Gpd, chances: Array, level: float
+) -> tuple[dict[str, Any], list[str]]:
+    """The values that one observation exceeds with each of ``chances``."""
+    if not (chances < tail.rate).all():
+        raise ValueError(
+            f"A value exceeded with chance {chances.max():.4g} lies at or below the threshold, which "
+            f"{tail.rate:.4g} of the data exceed. Ask for a rarer one, or use 'quantile'."
+        )
+    whole = fit.refit(_TailAndRate(tail)) if tail.rate < 1 else fit
+    found = []
+    for chance in chances:
+        excess = functools.partial(_excess, chance)
+        found.append([excess(whole.estimate), *whole.confidence_interval(level, parameter=excess)])
+    columns = dict(
+        zip(("estimate", "low", "high"), tail.threshold + np.array(found).T, strict=True)
+    )
+    note = (
+        f"Exceedance rate {tail.rate:.6g}: {tail.n_excesses} of {len(tail.sample)} observations lie "
+        f"above {tail.threshold:.6g}. The {100 * level:g}% profile intervals ({fit.calibrator} "
+        "calibration) include its uncertainty."
+    )
+    return columns, [note]
+
+
+def _vector(values: Any, name: str) -> Array:
+    array = np.array(as_floats(values, name), ndmin=1)
+    if array.ndim > 1 or not array.size or not (np.isfinite(array) & (array > 0)).all():
+        raise ValueError(f"{name} must be a positive number, or a list of them; got {values!r}.")
+    return array
+
+
+def high_quantile(fit: el.Fit, q: Any, confidence_level: float = 0.95) -> el.Table:
+    """Quantiles of the whole distribution that lie above the threshold, with profile intervals.
+
+    Parameters
+    ----------
+    fit
+        A fit of ``"gpd"`` to all the data.
+    q
+        A probability such as 0.999, or several.
+
+    Returns
+    -------
+    Table
+        The columns ``q``, ``estimate``, ``low`` and ``high``.
+    """
+    tail, probabilities = tail_of(fit, "high_quantile"), _vector(q, "q")
+    if not (probabilities < 1).all():
+        raise ValueError(f"q must be below 1; got {q!r}.")
+    columns, notes = _levels(fit, tail, 1 - probabilities, confidence_level)
+    return el.Table({"q": probabilities, **columns}, title="High quantiles", notes=notes)
+
+
+def return_level(
+    fit: el.Fit,
+    period: Any,
+    confidence_level: float = 0.95,
+    *,
+    observations_per_unit: float,
+    unit: str = "year",
+) -> el.Table:
+    """The values exceeded on average once in a period, with profile intervals.
+
+    Parameters
+    ----------
+    fit
+        A fit of ``"gpd"`` to all the data.
+    period
+        A return period in ``unit``s, or several.
+    observations_per_unit
+        How many observations, above the threshold or not, one unit holds: 365.25 for daily data
+        and years. It is taken as known.
+    unit
+        The unit's name, for the title.
+
+    Returns
+    -------
+    Table
+        The columns ``period``, ``estimate``, ``low`` and ``high``.
+    """
+    tail, periods = tail_of(fit, "return_level"), _vector(period, "period")
+    if not check_number(observations_per_unit, "observations_per_unit") > 0:
+        raise ValueError(f"observations_per_unit must be positive; got {observations_per_unit}.")
+    columns, notes = _levels(fit, tail, 1 / (periods * observations_per_unit), confidence_level)
+    title = f"Return levels; one {unit} of the period holds {observations_per_unit:g} observations"
+    return el.Table({"period": periods, **columns}, title=title, notes=notes)

@@ -1,0 +1,142 @@
+"""Jackknife pseudo-values, and equations whose rows they are."""
+
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from elframe.toolkit import Array, Indices, Sample, join_labels
+
+ROUNDING = 16 * float(np.finfo(np.float64).eps)
+
+
+def pseudo_values(
+    means: Sequence[Array],
+    degree: int | Sequence[int] = 1,
+    weights: Sequence[Array] | None = None,
+) -> Array:
+    """The pseudo-values N U - (N - 1) U(-i) of a U-statistic, with no leave-one-out loop.
+
+    They are linear in ``means``, so the same call turns derivatives of the kernel into a Jacobian.
+
+    Parameters
+    ----------
+    means
+        For each sample, the kernel's mean over the tuples that hold each observation: shape
+        (n_k,), or (n_k, r) for a vector kernel. `kernel_means` computes them for any kernel.
+    degree
+        How many observations of each sample a tuple holds.
+    weights
+        For each sample, the frequencies of its observations.
+
+    Returns
+    -------
+    Array
+        One pseudo-value for each observation, samples end to end. They average to U.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from elframe_jel import kernel_means, pseudo_values
+    >>> x = np.array([1.0, 2.0, 4.0, 8.0])
+    >>> pseudo_values(kernel_means([x], lambda a, b: (a + b) / 2, 2), 2).round(12)
+    array([1., 2., 4., 8.])
+    """
+    degrees = [degree] * len(means) if isinstance(degree, int) else degree
+    sizes = [len(m) for m in means] if weights is None else [float(w.sum()) for w in weights]
+    if any(n <= m for n, m in zip(sizes, degrees, strict=True)):
+        raise ValueError(f"Samples of sizes {sizes} are too small to jackknife at degree {degree}.")
+    statistic = (means[0].sum(axis=0) if weights is None else weights[0] @ means[0]) / sizes[0]
+    values = np.empty((sum(map(len, means)), *means[0].shape[1:]), order="F")
+    first, varies = 0, np.False_
+    for mean, n, m in zip(means, sizes, degrees, strict=True):
+        part = values[first : first + len(mean)]
+        np.subtract(mean, statistic, out=part)
+        varies = varies | (np.ptp(part, axis=0) > ROUNDING * np.abs(statistic))
+        part *= (sum(sizes) - 1) * m / (n - m)
+        first += len(mean)
+    if not varies.all():  # rounding, magnified, would pass for sampling error
+        values *= varies
+    values += statistic
+    return values
+
+
+class JackknifeEquation:
+    """Base for an equation whose rows are pseudo-values, one for each observation.
+
+    It lets resampling and deletion rebuild the equation on raw observations. A subclass defines
+    ``names``, ``start`` and ``values``, and computes what depends on the data in `prepare`.
+
+    Parameters
+    ----------
+    samples
+        The independent samples by name, as `elframe.toolkit.read_sample` returns them.
+
+    Attributes
+    ----------
+    samples
+        For each sample, a tuple of its arrays.
+    """
+
+    def __init__(self, samples: Mapping[str, Sample]) -> None:
+        self.samples = [tuple(sample.arrays.values()) for sample in samples.values()]
+        self.n_omitted = sum(sample.n_omitted for sample in samples.values())
+        self._labels = {name: sample.labels for name, sample in samples.items()}
+        self.prepare()
+
+    def prepare(self) -> None:
+        """Compute from `samples`; called when the equation is built and whenever it is rebuilt."""
+
+    @property
+    def sample_sizes(self) -> tuple[int, ...]:
+        """The number of observations in each sample."""
+        return tuple(len(arrays[0]) for arrays in self.samples)
+
+    @property
+    def labels(self) -> Any:
+        """The label of each observation."""
+        return join_labels(self._labels)
+
+    def take(self, *indices: Indices) -> Self:
+        """The equation on the chosen observations of each sample."""
+        other = copy.copy(self)
+        pairs = zip(self.samples, indices, strict=True)
+        other.samples = [tuple(array[chosen] for array in arrays) for arrays, chosen in pairs]
+        other._labels = {k: v[i] for (k, v), i in zip(self._labels.items(), indices, strict=True)}
+        other.prepare()
+        return other
+
+
+class PseudoMean(JackknifeEquation):
+    """Rows V_i - theta, where ``compute(*arrays)`` gives the pseudo-values V."""
+
+    affine = True
+
+    def __init__(
+        self,
+        name: str,
+        samples: Mapping[str, Sample],
+        compute: Callable[..., Array],
+        bounds: Any = None,
+        names: Sequence[str] | None = None,
+    ) -> None:
+        self.name, self._compute, self.bounds = name, compute, bounds
+        super().__init__(samples)
+        r = self._pseudo.shape[1]
+        if names is None:
+            names = [name] if r == 1 else [f"{name}{k + 1}" for k in range(r)]
+        self.names = (names,) if isinstance(names, str) else tuple(names)
+        if len(self.names) != r:
+            raise ValueError(f"names has {len(self.names)} entries for a statistic with {r}.")
+
+    def prepare(self) -> None:
+        values = self._compute(*(array for arrays in self.samples for array in arrays))
+        self._pseudo = values.reshape(len(values), -1)
+        self.start = self._pseudo[0] + (self._pseudo - self._pseudo[0]).sum(axis=0) / len(values)
+
+    def values(self, theta: Array) -> Array:
+        return self._pseudo - theta
+
+    def jacobian(self, theta: Array) -> Array:
+        return -np.eye(len(theta))

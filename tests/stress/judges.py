@@ -1,0 +1,223 @@
+"""Verdicts that share no code with the solver or the profiler. Each returns a complaint or None."""
+
+import mpmath
+import numpy as np
+from scipy import optimize, special, stats
+
+
+def hull_margin(rows):
+    """By linear programming, the largest least probability that gives the rows mean zero."""
+    n = len(rows)
+    left, values, _ = np.linalg.svd(rows / (np.abs(rows).max(axis=0) + 1e-300), full_matrices=False)
+    basis = left[:, values > 1e-10 * values[0]].T
+    equalities = np.vstack([np.column_stack([basis, basis.sum(axis=1)]), np.append(np.ones(n), n)])
+    right = np.append(np.zeros(len(basis)), 1.0)
+    result = optimize.linprog(np.append(np.zeros(n), -1.0), A_eq=equalities, b_eq=right)
+    return -result.fun if result.status == 0 else -1.0
+
+
+def precise_statistic(rows, weights, multiplier):
+    """-2 log R by damped Newton steps in 60-digit arithmetic, from `multiplier`."""
+    with mpmath.workdps(60):
+        exact = np.vectorize(mpmath.mpf, otypes=[object])
+        g, w, t = exact(rows), exact(weights), exact(multiplier)
+        while min(1 + g @ t) <= 0:
+            t = t * mpmath.mpf("0.999")
+        for _ in range(100):
+            scaled = g / (1 + g @ t)[:, None]
+            gradient = w @ scaled
+            hessian = mpmath.matrix(((scaled.T * w) @ scaled).tolist())
+            step = np.array(list(mpmath.lu_solve(hessian, mpmath.matrix(gradient.tolist()))))
+            if (decrement := gradient @ step) < 1e-12:
+                return float(2 * sum(w * [mpmath.log(z) for z in 1 + g @ t]))
+            t = t + step / (1 + mpmath.sqrt(decrement))
+    return np.inf
+
+
+def primal_complaint(rows, weights, probabilities, statistic):
+    """Probabilities that are feasible and give this statistic prove that the true one is no larger."""
+    present = weights > 0
+    rows, weights, p = rows[present], weights[present], probabilities[present]
+    if not (p > 0).all() or abs(p.sum() - 1) > 1e-8:
+        return f"probabilities sum to {p.sum()}"
+    if (np.abs(p @ rows) > 1e-6 * (np.abs(rows).max(axis=0) + 1e-300)).any():
+        return "probabilities miss the constraints"
+    primal = -2 * weights @ np.log(p * weights.sum() / weights)
+    if statistic is not None and abs(primal - statistic) > 1e-6 * (1 + statistic):
+        return f"probabilities give {primal}, not {statistic}"
+    return None
+
+
+def judge_solution(problem, solution):
+    rows = problem.rows
+    weights = np.ones(len(rows)) if problem.weights is None else problem.weights
+    if solution.status == "degenerate":
+        return "degenerate, but the rows are not zero" if rows.any() else None
+    if solution.status == "outside_hull":
+        inside = hull_margin(rows) > 1e-7 if problem.inside is None else problem.inside
+        return "said outside the hull" if inside or solution.statistic != np.inf else None
+    if problem.inside is False or (problem.inside is None and hull_margin(rows) < 0):
+        return f"finite statistic {solution.statistic} outside the hull"
+    complaint = primal_complaint(rows, weights, solution.probabilities, solution.statistic)
+    if complaint or solution.rank < rows.shape[1]:
+        return complaint
+    if rows.size * rows.shape[1] > 1500:  # the dual form bounds the statistic from below
+        z = weights / weights.sum() / solution.probabilities
+        slack = 1e-6 * z + 1e-13 * np.abs(rows) @ np.abs(solution.multiplier)
+        return None if (np.abs(1 + rows @ solution.multiplier - z) < slack).all() else "not optimal"
+    precise = precise_statistic(rows, weights, solution.multiplier)
+    # At 1e-10 from the hull, the rounding of the rows alone leaves six digits.
+    tolerance = 1e-8 if problem.inside is None else 1e-5
+    if abs(precise - solution.statistic) > tolerance * (1 + precise):
+        return f"statistic {solution.statistic}, but mpmath gives {precise}"
+    return None
+
+
+def quantile_interval(x, q, cutoff):
+    """The least and greatest observations that a binomial likelihood ratio accepts."""
+
+    def accepted(value):
+        count = np.clip(len(x) * q, (x < value).sum(), (x <= value).sum())
+        expected = len(x) * np.array([q, 1 - q])
+        return 2 * special.rel_entr([count, len(x) - count], expected).sum() <= cutoff
+
+    kept = [value for value in np.sort(x) if accepted(value)]
+    return kept[0], kept[-1]
+
+
+def farthest(fit, position, sign, cutoff, rng, tries=2):
+    """How far SLSQP, over probabilities and parameters together, can push one parameter.
+
+    It returns standard errors from the estimate, counting only points that are truly feasible.
+    """
+    model, factor = fit.model, fit.covariance_factor
+    weights, budget = (
+        np.concatenate(model.weights),
+        (fit.statistic + cutoff) / model.statistic_scale,
+    )
+    whiteners = [
+        np.linalg.pinv(np.linalg.qr(part / np.abs(part).max(axis=0), mode="r"))
+        / np.abs(part).max(axis=0)[:, None]
+        for part in model.rows(fit.estimate)
+    ]
+    n, aim = len(weights), sign * factor[position] / fit.standard_errors[position]
+
+    def whitened(u):
+        parts = zip(model.rows(fit.estimate + factor @ u), whiteners, strict=True)
+        return [
+            np.nan_to_num(rows @ whitener, nan=1e6, posinf=1e6, neginf=-1e6)
+            for rows, whitener in parts
+        ]
+
+    def balance(x, parts=None):
+        masses = zip(
+            model.split(weights * np.exp(x[:n])),
+            parts or whitened(x[n:]),
+            model.totals,
+            strict=True,
+        )
+        return np.concatenate([np.append(m @ rows, m.sum() - total) for m, rows, total in masses])
+
+    def balance_slopes(x):
+        from scipy.linalg import block_diag
+
+        masses = zip(model.split(weights * np.exp(x[:n])), whitened(x[n:]), strict=True)
+        by_weight = block_diag(*[np.vstack([rows.T * m, m]) for m, rows in masses])
+        moves = 1e-5 * np.eye(len(x))[n:]
+        return np.column_stack(
+            [by_weight, *((balance(x + m) - balance(x - m)) / 2e-5 for m in moves)]
+        )
+
+    spend = np.append(2 * weights, 0 * aim)
+    constraints = [
+        {"type": "eq", "fun": balance, "jac": balance_slopes},
+        {"type": "ineq", "fun": lambda x: budget + spend @ x, "jac": lambda x: spend},
+    ]
+    best, objective = -np.inf, np.append(np.zeros(n), -aim)
+    origin = np.log(
+        fit.probabilities / weights * np.repeat(model.totals, [k for k, _ in model.shapes])
+    )
+    for attempt in range(tries):
+        start = np.append(origin + (0.7 * rng.normal(size=n) if attempt else 0), 0 * aim)
+        with np.errstate(all="ignore"):
+            x = optimize.minimize(
+                lambda x: objective @ x,
+                start,
+                jac=lambda x: objective,
+                method="SLSQP",
+                constraints=constraints,
+                bounds=[(-40, 8)] * n + [(None, None)] * len(aim),
+                options={"maxiter": 150, "ftol": 1e-10},
+            ).x
+            theta = fit.estimate + factor @ x[n:]
+            parts = whitened(x[n:])
+            sizes = np.concatenate([np.append(np.abs(rows).mean(axis=0), 1.0) for rows in parts])
+            feasible = (
+                np.abs(balance(x)) < 1e-6 * np.minimum(sizes, 1)
+            ).all() and budget + spend @ x > -1e-7
+        if feasible and ((model.bounds[:, 0] <= theta) & (theta <= model.bounds[:, 1])).all():
+            best = max(best, aim @ x[n:])
+    return best
+
+
+def judge_interval(fit, position, ends, rng):
+    """Each end is attained by feasible probabilities, and another optimiser gets no farther."""
+    cutoff, model = stats.chi2.ppf(0.95, 1), fit.model
+    centre, error = fit.estimate[position], fit.standard_errors[position]
+    if not ends[0] < centre < ends[1] and centre not in model.bounds[position]:
+        return f"the interval {ends} does not surround the estimate {centre}"
+    for sign, end in zip((-1, 1), ends, strict=True):
+        if np.isinf(end):
+            far = fit.test({position: centre + sign * 1e3 * error}).statistic
+            if far > cutoff:
+                return f"infinite end, but the statistic is {far} far out"
+            continue
+        result = fit.test({position: end})
+        if end in model.bounds[position]:
+            result = fit.test({position: end - sign * 1e-7 * abs(end - centre)})
+            if result.statistic > cutoff + 1e-3:
+                return f"end on a bound, where the statistic is {result.statistic}"
+            continue
+        resolution = 100 * np.spacing(abs(end)) / abs(end - centre)
+        if not abs(result.statistic - cutoff) < 1e-4 + resolution:
+            return f"the test at an end gives {result.statistic}"
+        if result.probabilities is None or fit.df + len(fit.names) < model.r:
+            continue
+        theta = np.array(list(result.params.values()))
+        parts = zip(
+            model.rows(theta), model.weights, model.split(result.probabilities), strict=True
+        )
+        whole = (fit.statistic + result.statistic) / model.statistic_scale
+        for rows, weights, p in parts:
+            if complaint := primal_complaint(
+                rows, weights, p, whole if len(model.shapes) == 1 else None
+            ):
+                return complaint
+        ours, theirs = sign * (end - centre) / error, farthest(fit, position, sign, cutoff, rng)
+        if theirs > ours * (1 + 1e-3):
+            return f"end at {ours:.5f} standard errors, but SLSQP reaches {theirs:.5f}"
+    return None
+
+
+def judge_ratio(equation, beta, result):
+    """No intercept on a fine grid gives a lower sum of the two one-column statistics."""
+
+    def statistic(column):
+        if not column.min() < 0 < column.max():
+            return np.inf
+        low, high = (1 / len(column) - 1) / column.max(), (1 / len(column) - 1) / column.min()
+        t = optimize.brentq(lambda t: (column / (1 + t * column)).sum(), low, high, xtol=1e-300)
+        return 2 * np.log1p(t * column).sum()
+
+    def total(alpha):
+        return sum(statistic(part[:, 0]) for part in equation.values(np.append(alpha, beta)))
+
+    lowest = min(total(alpha) for alpha in np.linspace(-6, 6, 121))
+    if lowest < result.statistic - 1e-6:
+        return f"statistic {result.statistic}, but a grid finds {lowest}"
+    if (
+        result.status == "converged"
+        and abs(total(result.params["intercept"]) - result.statistic) > 1e-6
+    ):
+        return "the statistic is not attained"
+    return None

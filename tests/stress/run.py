@@ -1,0 +1,113 @@
+"""The stress run: ``python tests/stress/run.py --problems 10000``.
+
+It exits with status 1 on a wrong answer, a crash, a stray warning, a slow problem, or more than
+0.1% of declared failures.
+"""
+
+import argparse
+import collections
+import concurrent.futures
+import functools
+import sys
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+import elframe as el
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from stress import judges, problems
+
+SLOW_SECONDS = 30
+FAULTS = ("wrong", "crash", "slow")
+
+
+def check_equation(kind, rng):
+    try:
+        equation = problems.EQUATIONS[kind](rng)
+    except ValueError as error:
+        if isinstance(error, np.linalg.LinAlgError):
+            raise
+        return "refused", str(error)
+    if kind == "case_control_ratio":
+        cases = equation.study.cases
+        g, e = np.abs(cases.genes).max() or 1.0, np.abs(cases.exposures).max()
+        beta = rng.normal(size=3) / [g, e, g * e]
+        result = el.evaluate(equation, dict(zip(equation.names[1:], beta, strict=True)))
+        return verdict(judges.judge_ratio(equation, beta, result))
+    adjuster = str(rng.choice(["none", "ael", "balanced"], p=[0.8, 0.1, 0.1]))
+    adjuster = "none" if kind == "quantile" else adjuster
+    try:
+        fit = el.fit(equation, adjuster=adjuster, calibrator="chi2")
+    except el.IncompatibleError as error:
+        return "refused", str(error)
+    position = int(rng.integers(len(fit.names)))
+    ends = fit.confidence_interval(parameter=position)
+    if np.isnan(ends).any():
+        rows = fit.model.rows(fit.estimate)
+        full = all(
+            np.linalg.matrix_rank(g / (np.abs(g).max(axis=0) + 1e-300), 1e-8) == g.shape[1]
+            and np.ptp(g, axis=0).all()
+            for g in rows
+        )
+        sizable = min(np.abs(g).max(axis=0).min() for g in rows) > 1e-9 * np.abs(fit.estimate).max()
+        return ("wrong", "NaN on rows of full rank") if full and sizable else ("degenerate", "")
+    if kind == "quantile":
+        expected = judges.quantile_interval(equation._x, equation._q, stats.chi2.ppf(0.95, 1))
+        return verdict(None if tuple(ends) == expected else f"{ends} is not {expected}")
+    return verdict(judges.judge_interval(fit, position, ends, rng))
+
+
+def verdict(complaint):
+    return ("right", "") if complaint is None else ("wrong", complaint)
+
+
+def check(seed, number):
+    """(number, kind, outcome, detail) for one problem."""
+    rng, kinds = np.random.default_rng([seed, number]), list(problems.EQUATIONS)
+    kind = "solve" if number % 4 == 0 else kinds[(number - number // 4) % len(kinds)]
+    began = time.process_time()
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        warnings.simplefilter("ignore", el.ElframeWarning)
+        try:
+            if kind == "solve":
+                problem = problems.solver_problem(rng)
+                solution = el.solve(problem.rows, weights=problem.weights)
+                kind, outcome = problem.kind, verdict(judges.judge_solution(problem, solution))
+            else:
+                outcome = check_equation(kind, rng)
+        except el.ConvergenceError as error:
+            outcome = "failed", str(error)
+        except Exception as error:
+            outcome = "crash", f"{type(error).__name__}: {error}"
+    if (seconds := time.process_time() - began) > SLOW_SECONDS:
+        outcome = "slow", f"{seconds:.0f} s, then {outcome}"
+    return number, kind, *outcome
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--problems", type=int, default=10_000)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--workers", type=int, default=None)
+    options = parser.parse_args()
+    counts = collections.defaultdict(collections.Counter)
+    with concurrent.futures.ProcessPoolExecutor(options.workers) as pool:
+        work = functools.partial(check, options.seed)
+        for number, kind, outcome, detail in pool.map(work, range(options.problems), chunksize=20):
+            counts[kind][outcome] += 1
+            if outcome in (*FAULTS, "failed"):
+                print(f"{number} {kind}: {outcome}: {detail[:160]}", flush=True)
+    counts = dict(sorted(counts.items()))
+    counts["all"] = total = sum(counts.values(), collections.Counter())
+    outcomes = ("right", "refused", "degenerate", "failed", *FAULTS)
+    print(el.Table({name: [c[name] for c in counts.values()] for name in outcomes}, list(counts)))
+    return int(any(total[fault] for fault in FAULTS) or total["failed"] >= options.problems / 1000)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,5 +1,7 @@
 """Linear algebra on tall matrices that does not depend on the units of their columns."""
 
+import functools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,25 +12,46 @@ from elframe._types import Array, Indices
 # A column this close to the span of the others is redundant. The limit leaves room for the
 # rounding in data that lie a million standard deviations from zero.
 RANK_TOLERANCE = 1e-9
-_CACHED_ELEMENTS = 1 << 15
+CACHED_ELEMENTS = 1 << 15
 
 
-def gram(rows: Array, scale: Array, root_weights: Array | None = None) -> tuple[Array, Array]:
-    """Return ``sum w s^2 g g'`` and ``sum w s g``, in pieces that stay in the cache."""
-    n, r = rows.shape
-    piece = max(_CACHED_ELEMENTS // r, 512)
+def moments(columns: Array, mass: Array | None, tilt: Array | None = None) -> tuple[Array, Array]:
+    """``sum mass g`` and ``sum mass tilt g g'`` over the g in an (r, n) matrix; None stands for 1.
+
+    A large matrix is read once, in pieces that stay in the cache.
+    """
+    r, n = columns.shape
+    piece = max(CACHED_ELEMENTS // r, 512)
     if n <= 2 * piece:
-        factor = scale if root_weights is None else scale * root_weights
-        scaled = np.multiply(rows.T, factor, order="C")
-        total = scale.dot(rows) if root_weights is None else scaled.dot(root_weights)
-        return scaled.dot(scaled.T), total
-    square, total = np.zeros((r, r)), np.zeros(r)
-    for first in range(0, n, piece):
-        part = slice(first, first + piece)
-        sums = gram(rows[part], scale[part], None if root_weights is None else root_weights[part])
-        square += sums[0]
-        total += sums[1]
-    return square, total
+        if mass is None:  # a matrix times itself would take a routine that is slow on small ones
+            return columns.dot(np.ones(n)), columns.dot(columns.T.copy("K"))
+        scaled = np.multiply(columns, mass if tilt is None else mass * tilt, order="C")
+        return columns.dot(mass), scaled.dot(columns.T)
+    first, second = np.zeros(r), np.zeros((r, r))
+    for start in range(0, n, piece):
+        part = slice(start, start + piece)
+        sums = moments(
+            np.ascontiguousarray(columns[:, part]),
+            None if mass is None else mass[part],
+            None if tilt is None else tilt[part],
+        )
+        first += sums[0]
+        second += sums[1]
+    return first, second
+
+
+def all_finite(array: Array) -> bool:
+    """One quick pass settles it, unless the squares overflow. The caller silences NumPy."""
+    flat = array.ravel("K")
+    return math.isfinite(flat.dot(flat)) or bool(np.isfinite(flat).all())
+
+
+@functools.lru_cache(maxsize=64)
+def identity(size: int) -> Array:
+    """A shared, read-only identity matrix."""
+    matrix = np.eye(size)
+    matrix.setflags(write=False)
+    return matrix
 
 
 def independent_columns(rows: Array) -> Indices:
@@ -86,7 +109,7 @@ def null_space(matrix: Array, tolerance: float) -> Array:
 
 def norm(vector: Array) -> float:
     """The Euclidean length."""
-    return float(vector.dot(vector) ** 0.5)
+    return math.sqrt(vector.dot(vector))
 
 
 def check_full_rank(matrix: Array, names: Sequence[str], what: str, advice: str) -> None:

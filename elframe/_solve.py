@@ -1,6 +1,5 @@
 """The bare solver's public face."""
 
-import math
 from typing import Any
 
 import attrs
@@ -9,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from elframe._errors import ConvergenceError, RedundantEquationsWarning, Status, warn
 from elframe._inputs import as_floats, check_finite, check_weights, shared_index
+from elframe._linalg import all_finite
 from elframe._results import Result
 from elframe._solver.batch import Block, solve_batch
 from elframe._solver.newton import solve_rows
@@ -80,8 +80,7 @@ def solve(
         if multiplier.shape[-1] != r:
             raise ValueError(f"start has shape {multiplier.shape}; its last axis must have {r}.")
     with np.errstate(all="ignore"):
-        flat = rows.ravel("K")
-        if not math.isfinite(flat.dot(flat)):  # one quick pass; a true overflow passes the next
+        if not all_finite(rows):
             check_finite(rows, "g")
         if rows.ndim > 2 or (counts is not None and counts.ndim > 1):
             return _solve_many(rows, counts, multiplier)

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from scipy.linalg import lapack
 
-from elframe._linalg import gram, independent_columns, inverse_root, null_space
+from elframe._linalg import independent_columns, inverse_root, moments, null_space
 from elframe._model import Model
 from elframe._types import EPS, Array, Indices
 
@@ -102,13 +102,13 @@ def linearise(
     whitenings, free, null = [], [], []
     for k, rows in enumerate(parts):
         weights, total = model.weights[k], model.totals[k]
-        moments = np.column_stack([weights.dot(rows), framed[k].total(weights)]) / total
-        if not np.isfinite(moments).all():
+        means = np.column_stack([weights.dot(rows), framed[k].total(weights)]) / total
+        if not np.isfinite(means).all():
             return None
         whitening = _whiten(model, k, rows, plain[k]._magnitudes(theta, weights) / total)
         whitenings.append(whitening)
-        free.append(whitening.free.T.dot(moments))
-        null.append(whitening.null.T.dot(moments))
+        free.append(whitening.free.T.dot(means))
+        null.append(whitening.null.T.dot(means))
     stacked = np.concatenate(free + null)
     rank = sum(map(len, free))
     return Linearisation(theta, basis, stacked[:, 0], stacked[:, 1:], rank, tuple(whitenings))
@@ -141,9 +141,8 @@ def _units(basis: Array) -> Array:
 
 def _whiten(model: Model, part: int, rows: Array, magnitudes: Array) -> Whitening:
     weights, total = model.weights[part], model.totals[part]
-    n, r = rows.shape
-    root_weights = np.sqrt(weights) if model.weighted else None
-    square = gram(rows, np.ones(n), root_weights)[0]
+    r = rows.shape[1]
+    square = moments(rows.T, weights)[1]
     sizes = np.sqrt(square.diagonal() / total)
     scale = total * model.statistic_scale**0.5
     factor, info = lapack.dpotrf(square, clean=1)
@@ -160,7 +159,7 @@ def _whiten(model: Model, part: int, rows: Array, magnitudes: Array) -> Whitenin
     sizes[varying] = mean_sizes[varying]
     free, null = np.zeros((r, len(columns))), np.eye(r)[:, dropped]
     if len(columns):
-        scaled = rows if root_weights is None else rows * root_weights[:, None]
+        scaled = rows * np.sqrt(weights)[:, None]
         root = inverse_root(scaled[:, columns])
         free[columns] = root * scale
         explained = root @ ((scaled[:, columns] @ root).T @ scaled[:, dropped])

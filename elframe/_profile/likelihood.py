@@ -1,6 +1,5 @@
 """The statistic as a function of theta, with its derivatives: equation, adjuster and solver."""
 
-import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from elframe._errors import Status
 from elframe._jacobian import Jacobian
+from elframe._linalg import all_finite, identity
 from elframe._model import Model
 from elframe._profile.adjustment import Adjustment
 from elframe._profile.frame import Linearisation
@@ -54,7 +54,7 @@ class Likelihood:
     def __init__(self, model: Model, adjustment: Adjustment, frame: Linearisation | None) -> None:
         self.full_model = self.model = model
         self.adjustment, self.frame = adjustment, frame
-        self.basis = np.eye(len(model.names)) if frame is None else frame.basis
+        self.basis = identity(len(model.names)) if frame is None else frame.basis
         self.pins: Pins | None = None
         if frame is not None and frame.rank < model.r:
             self.pins = Pins.of(model, frame)
@@ -83,11 +83,11 @@ class Likelihood:
         extras, duals = [], []
         for k, rows in enumerate(parts):
             weights = model.weights[k] if model.weighted else None
-            extra = self.adjustment.extra_rows(rows, model.weights[k]) if _finite(rows) else None
+            extra = self.adjustment.extra_rows(rows, model.weights[k]) if all_finite(rows) else None
             if extra is not None:
                 rows = np.concatenate([rows, extra])
                 weights = None if weights is None else np.append(weights, np.ones(len(extra)))
-            if not _finite(rows):
+            if not all_finite(rows):
                 return Point(theta, np.inf, Status.OUTSIDE_HULL)
             extras.append(extra)
             duals.append(solve_rows(rows, weights, None if starts is None else starts[k]))
@@ -157,7 +157,7 @@ class Likelihood:
         """
         gradient = np.zeros(len(theta))
         parts = self.model.rows(theta) if self.adjustment.adds_rows or self.model.numerical else ()
-        if not self.within_bounds(theta) or not all(map(_finite, parts)):
+        if not self.within_bounds(theta) or not all(map(all_finite, parts)):
             return gradient + np.nan
         for k, jacobian in enumerate(self.jacobians(theta)):
             dual, weights = point.duals[k], self.model.weights[k]
@@ -174,8 +174,3 @@ class Likelihood:
 
 
 _PRECEDENCE = (Status.OUTSIDE_HULL, Status.FAILED, Status.DEGENERATE)
-
-
-def _finite(rows: Array) -> bool:
-    flat = rows.ravel("K")
-    return math.isfinite(flat.dot(flat)) or bool(np.isfinite(flat).all())

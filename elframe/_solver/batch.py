@@ -8,16 +8,17 @@ from numpy.typing import NDArray
 
 from elframe._errors import Status
 from elframe._solver.dual import (
-    DECREMENT_TOLERANCE,
     FULL_STEP_LIMIT,
     PIVOT_LIMIT,
     PROBABILITY_TOLERANCE,
+    SAFE_DECREMENT,
+    final_decrement,
 )
 from elframe._solver.newton import solve_rows
 from elframe._types import Array, Indices
 
 _MAX_STEPS = 20
-_CACHED_ELEMENTS = 1 << 15
+_CACHED_ELEMENTS = 1 << 16
 
 
 class Block(NamedTuple):
@@ -38,6 +39,20 @@ class Block(NamedTuple):
             return vectors @ self.rows.T
         return np.asarray(np.matmul(self.rows, vectors[:, :, None])[:, :, 0])
 
+    def denominators(self, multipliers: Array) -> Array:
+        """1 + t'g for each problem and row."""
+        values = self.along(multipliers)
+        values += 1.0
+        return values
+
+    def lowest_change(self, multipliers: Array, steps: Array) -> Array:
+        """The least fraction by which a step changes 1 + t'g; rows of weight 0 count as 0."""
+        change = self.along(steps)
+        if multipliers.any():
+            change /= self.denominators(multipliers)
+        change *= self.weights > 0
+        return np.asarray(change.min(axis=1))
+
     def total(self, mass: Array) -> Array:
         if self.rows.ndim == 2:
             return mass @ self.rows
@@ -47,6 +62,8 @@ class Block(NamedTuple):
         r = self.rows.shape[-1]
         if self.rows.ndim == 2 and r <= len(mass):
             columns = np.ascontiguousarray(self.rows.T)
+            if r * self.rows.size <= _CACHED_ELEMENTS:
+                return (mass @ (columns[:, None] * columns).reshape(r * r, -1).T).reshape(-1, r, r)
             return np.stack([mass @ (columns * column).T for column in columns], axis=1)
         return np.asarray(np.matmul(self.rows.swapaxes(-1, -2) * mass[:, None, :], self.rows))
 
@@ -90,50 +107,52 @@ def solve_batch(
 
 def _iterate(blocks: list[Block], start: Array | None, problems: Indices, result: Batch) -> None:
     r = blocks[0].rows.shape[-1]
-    # Rows of weight 0 keep 1 + t'g = 1, so that they never limit a step.
-    present = [(block.weights > 0).astype(np.float64) for block in blocks]
-    positive = [block.weights + (1.0 - mask) for block, mask in zip(blocks, present, strict=True)]
-    tolerance = DECREMENT_TOLERANCE * min(float(weights.min()) for weights in positive)
+    lightest = min(_lightest(block.weights) for block in blocks)
+    tolerance = final_decrement(lightest, min(blocks[0].weights.shape[1], 100))
     multiplier = np.zeros((len(problems), r)) if start is None else start.copy()
     if start is not None:
         lowest = np.min([block.along(start).min(axis=1) for block in blocks], axis=0)
         multiplier[~(lowest > -1)] = 0.0
-    z = [1.0 + block.along(multiplier) * mask for block, mask in zip(blocks, present, strict=True)]
     for _ in range(_MAX_STEPS):
-        gradient, hessian = np.zeros((len(problems), r)), np.zeros((len(problems), r, r))
-        tilts = [mask / values for mask, values in zip(present, z, strict=True)]
-        for block, tilt in zip(blocks, tilts, strict=True):
-            mass = block.weights * tilt
-            gradient += block.total(mass)
-            mass *= tilt
+        first, hessian = np.zeros((len(problems), r)), np.zeros((len(problems), r, r))
+        for block in blocks:
+            mass = block.weights
+            if multiplier.any():
+                squares = np.square(z := block.denominators(multiplier), out=z)
+                mass = np.divide(mass, squares, out=squares)
+            first += block.total(mass)
             hessian += block.square(mass)
+        gradient = first + np.einsum("bjk,bk->bj", hessian, multiplier)  # as 1 / z = z / z^2
         step, trusted = _solve_positive(hessian, gradient)
-        changes = [np.multiply(t, b.along(step), out=t) for b, t in zip(blocks, tilts, strict=True)]
-        lowest = np.min([change.min(axis=1) for change in changes], axis=0)
-        solved = trusted & (np.einsum("bk,bk->b", gradient, step) < tolerance)
-        outside = problems[trusted & ~solved & (lowest >= 0)]
-        result.status[outside], result.statistic[outside] = Status.OUTSIDE_HULL.value, np.inf
-        length = np.where(lowest > FULL_STEP_LIMIT, 1.0, 1.0 / (1.0 - lowest))[:, None]
-        multiplier += length * step
-        for values, change in zip(z, changes, strict=True):
-            if length.min() < 1:
-                change *= length
-            change *= values
-            values += change
-        going = trusted & ~solved & (lowest < 0)
+        decrement = np.einsum("bk,bk->b", gradient, step)
+        solved = trusted & (decrement < tolerance)
+        if len(risky := np.flatnonzero(trusted & (decrement > SAFE_DECREMENT * lightest))):
+            at, towards = multiplier[risky], step[risky]
+            lowest = np.min([b.select(risky).lowest_change(at, towards) for b in blocks], axis=0)
+            step[risky] /= np.where(lowest > FULL_STEP_LIMIT, 1.0, 1.0 - lowest)[:, None]
+            outside = risky[lowest >= 0]
+            result.status[problems[outside]] = Status.OUTSIDE_HULL.value
+            result.statistic[problems[outside]], trusted[outside] = np.inf, False
+        multiplier += step
+        going = trusted & ~solved
         # Setting finished problems aside costs a copy, so wait until it pays.
-        if going.mean() > 0.5 and trusted.all() and not len(outside):
+        if 2 * np.count_nonzero(going) > len(going) and trusted.all():
             continue
         done = np.flatnonzero(solved)
-        finished = [block.select(done) for block in blocks]
         spread = np.sqrt(hessian[done].diagonal(axis1=1, axis2=2))
-        _record(finished, [v[done] for v in z], multiplier[done], spread, problems[done], result)
+        _record([b.select(done) for b in blocks], multiplier[done], spread, problems[done], result)
         if not going.any():
             return
         rest = np.flatnonzero(going)
         blocks = [block.select(rest) for block in blocks]
-        z, present = [values[rest] for values in z], [mask[rest] for mask in present]
         multiplier, problems = multiplier[rest], problems[rest]
+
+
+def _lightest(weights: Array) -> float:
+    """The least positive weight. Read as integers less 1, positive floats keep their order."""
+    bits = (weights + 0.0).view(np.uint64)
+    bits -= np.uint64(1)  # zero wraps around to the top
+    return float((bits.min(keepdims=True) + np.uint64(1)).view(np.float64).item())
 
 
 def _solve_positive(matrices: Array, vectors: Array) -> tuple[Array, NDArray[np.bool_]]:
@@ -151,27 +170,32 @@ def _solve_positive(matrices: Array, vectors: Array) -> tuple[Array, NDArray[np.
 
 
 def _record(
-    blocks: list[Block],
-    z: list[Array],
-    multiplier: Array,
-    spread: Array,
-    problems: Indices,
-    result: Batch,
+    blocks: list[Block], multiplier: Array, spread: Array, problems: Indices, result: Batch
 ) -> None:
     """Keep the solutions whose probabilities sum to 1 and meet the constraints."""
+    z = [block.denominators(multiplier) for block in blocks]
     masses = [block.weights / values for block, values in zip(blocks, z, strict=True)]
-    total = np.sum([block.weights.sum(axis=1) for block in blocks], axis=0)
+    total = np.sum([_row_sums(block.weights) for block in blocks], axis=0)
     residual = np.sum([b.total(mass) for b, mass in zip(blocks, masses, strict=True)], axis=0)
-    excess = np.sum([mass.sum(axis=1) for mass in masses], axis=0) / total - 1
+    excess = np.sum([_row_sums(mass) for mass in masses], axis=0) / total - 1
     good = np.abs(excess) < PROBABILITY_TOLERANCE
     good &= (np.abs(residual) / spread).max(axis=1) < PROBABILITY_TOLERANCE * np.sqrt(total)
-    logs = [np.einsum("bn,bn->b", b.weights, np.log(v)) for b, v in zip(blocks, z, strict=True)]
+    statistic = np.zeros(len(problems))
+    for block, values, mass in zip(blocks, z, masses, strict=True):
+        if values.min(initial=1.0) <= 0:  # as it may be on a row of weight 0
+            good &= (mass >= 0).all(axis=1)
+            np.abs(values, out=values)
+        statistic += 2.0 * np.einsum("bn,bn->b", block.weights, np.log(values, out=values))
     chosen = problems[good]
     result.status[chosen] = Status.CONVERGED.value
-    result.statistic[chosen] = np.maximum(2.0 * np.sum(logs, axis=0), 0.0)[good]
+    result.statistic[chosen] = np.maximum(statistic[good], 0.0)
     result.multiplier[chosen] = multiplier[good]
     if result.probabilities is not None:
         result.probabilities[chosen] = (np.concatenate(masses, axis=1) / total[:, None])[good]
+
+
+def _row_sums(matrix: Array) -> Array:
+    return matrix @ np.ones(matrix.shape[1])
 
 
 def _solve_alone(blocks: Sequence[Block], start: Array | None, problem: int, result: Batch) -> None:

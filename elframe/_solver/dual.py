@@ -1,5 +1,6 @@
 """What the solver returns, and the step rule that all of its loops share."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,8 @@ from elframe._types import Array
 # A Newton step changes each 1 + t'g by a fraction v, with sum w v = sum w v^2. The full step is
 # an ascent when every v > -0.68, and the step 1 / (1 - min v) always is: no line search is needed.
 FULL_STEP_LIMIT = -0.5
-# Stop when the squared Newton decrement per unit weight is below this; the last step squares it.
-DECREMENT_TOLERANCE = 1e-11
+# The decrement, sum w v^2, bounds every v. Below this per unit weight, the full step is safe.
+SAFE_DECREMENT = FULL_STEP_LIMIT**2
 PROBABILITY_TOLERANCE = 1e-9
 # Normal equations are trusted while each Cholesky pivot keeps this share of its diagonal entry.
 PIVOT_LIMIT = 1e-7
@@ -35,6 +36,11 @@ def unsolved(status: Status, shape: tuple[int, ...], rank: int) -> Dual:
     n, r = shape
     statistic = np.inf if status is Status.OUTSIDE_HULL else np.nan
     return Dual(status, statistic, rank, np.full(r, np.nan), np.full(n, np.nan), np.empty((r, 0)))
+
+
+def final_decrement(lightest: float, n: int) -> float:
+    """Below this, one more step meets the constraints to well within PROBABILITY_TOLERANCE."""
+    return PROBABILITY_TOLERANCE / 5 * lightest * math.sqrt(n)
 
 
 def step_length(lowest_change: float) -> float:

@@ -8,7 +8,7 @@ import elframe as el
 from elframe.toolkit import Array, Indices, Model, Seed, fix_seed
 
 _BATCH_ELEMENTS = 1 << 18
-_LARGEST_BATCH = 128
+_LARGEST_BATCH = 256
 
 
 class Resampler:

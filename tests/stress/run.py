@@ -8,8 +8,8 @@ import argparse
 import collections
 import concurrent.futures
 import functools
+import signal
 import sys
-import time
 import warnings
 from pathlib import Path
 
@@ -23,6 +23,14 @@ from stress import judges, problems
 
 SLOW_SECONDS = 30
 FAULTS = ("wrong", "crash", "slow")
+
+
+class TooSlow(BaseException):
+    """Not an Exception, so that nothing on the way up swallows it."""
+
+
+def interrupt(*_):
+    raise TooSlow
 
 
 def check_equation(kind, rng):
@@ -69,7 +77,8 @@ def check(seed, number):
     """(number, kind, outcome, detail) for one problem."""
     rng, kinds = np.random.default_rng([seed, number]), list(problems.EQUATIONS)
     kind = "solve" if number % 4 == 0 else kinds[(number - number // 4) % len(kinds)]
-    began = time.process_time()
+    signal.signal(signal.SIGVTALRM, interrupt)
+    signal.setitimer(signal.ITIMER_VIRTUAL, SLOW_SECONDS)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", el.ElframeWarning)
@@ -84,8 +93,10 @@ def check(seed, number):
             outcome = "failed", str(error)
         except Exception as error:
             outcome = "crash", f"{type(error).__name__}: {error}"
-    if (seconds := time.process_time() - began) > SLOW_SECONDS:
-        outcome = "slow", f"{seconds:.0f} s, then {outcome}"
+        except TooSlow:
+            outcome = "slow", f"stopped after {SLOW_SECONDS} s"
+        finally:
+            signal.setitimer(signal.ITIMER_VIRTUAL, 0)
     return number, kind, *outcome
 
 

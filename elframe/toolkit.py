@@ -8,6 +8,7 @@ from elframe._jacobian import Jacobian, OuterJacobian
 from elframe._linalg import check_full_rank, independent_columns
 from elframe._model import Model
 from elframe._parallel import Progress, fix_seed, run_tasks
+from elframe._plugins.example import Example
 from elframe._profile.sensitivity import Sensitivity
 from elframe._results import Result
 from elframe._sample import Sample, SampleEquation, join_labels, read_sample, weights_by_sample
@@ -17,6 +18,7 @@ from elframe._types import Array, Indices, Seed
 
 __all__ = [
     "Array",
+    "Example",
     "Indices",
     "Jacobian",
     "Model",

@@ -9,6 +9,7 @@ import pluggy
 from elframe import _specs
 from elframe._errors import PluginError, suggest
 from elframe._plugins.catalog import MethodInfo
+from elframe._plugins.example import Example
 from elframe._results import Result
 
 
@@ -21,6 +22,12 @@ class PluginInfo(Result):
     version: str | None
     description: str
     methods: tuple[MethodInfo, ...] = attrs.field(repr=False)
+    _examples: Mapping[str, Example]
+
+    @property
+    def examples(self) -> dict[str, Example]:
+        """The plugin's ``elframe_examples``, by method name."""
+        return dict(self._examples)
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -53,7 +60,12 @@ def read_plugin(
         for key, factory in _checked_factories(result, hook).items()
     ]
     description = inspect.cleandoc(plugin.__doc__ or "").partition("\n")[0]
-    return PluginInfo(name, distribution, version, description, tuple(methods))
+    examples = getattr(plugin, "elframe_examples", {})
+    if not isinstance(examples, Mapping) or not all(
+        isinstance(e, Example) for e in examples.values()
+    ):
+        raise PluginError("elframe_examples must be {name: elframe.toolkit.Example(...)}.")
+    return PluginInfo(name, distribution, version, description, tuple(methods), examples)
 
 
 def _check_api_version(plugin: object) -> None:

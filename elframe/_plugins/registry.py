@@ -47,8 +47,8 @@ class Registry:
         allow: Iterable[str] | None = None,
         block: Iterable[str] = (),
     ) -> None:
-        self._allow = None if allow is None else _canonical(allow)
-        self._block = _canonical(block)
+        self._allow = None if allow is None else canonical(allow)
+        self._block = canonical(block)
         self._lock = threading.RLock()
         self._begun = self._finished = not discover
         self._catalogs = {kind: Catalog(kind) for kind in KINDS}
@@ -102,9 +102,7 @@ class Registry:
 
         ``name``, for use in ``"plugin:name"``, defaults to the module's or the class's.
         """
-        if name is None:
-            named = plugin if inspect.ismodule(plugin) or inspect.isclass(plugin) else type(plugin)
-            name = str(named.__name__)
+        name = name_of_plugin(plugin) if name is None else name
         try:
             info = read_plugin(plugin, name)
         except Exception as error:
@@ -158,8 +156,13 @@ class Registry:
             warn(message, PluginWarning)
 
     def _admits(self, point: metadata.EntryPoint) -> bool:
-        names = _canonical([point.name, point.value.partition(":")[0], _source(point)[0] or ""])
+        names = canonical([point.name, point.value.partition(":")[0], _source(point)[0] or ""])
         return not names & self._block and (self._allow is None or bool(names & self._allow))
+
+
+def name_of_plugin(plugin: object) -> str:
+    named = plugin if inspect.ismodule(plugin) or inspect.isclass(plugin) else type(plugin)
+    return str(named.__name__)
 
 
 def _entry_points() -> list[metadata.EntryPoint]:
@@ -182,7 +185,7 @@ def _cause(error: BaseException) -> str:
     return str(error) if isinstance(error, PluginError) else f"{type(error).__name__}: {error}"
 
 
-def _canonical(names: Iterable[str]) -> frozenset[str]:
+def canonical(names: Iterable[str]) -> frozenset[str]:
     listed = [names] if isinstance(names, str) else names
     return frozenset(re.sub(r"[-_.]+", "-", name.strip()).lower() for name in listed)
 

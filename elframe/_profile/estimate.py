@@ -127,7 +127,9 @@ def _reframed(likelihood: Likelihood, point: Point) -> Optimum | None:
         return Optimum(reframed, root)
     has_spare_equations = frame.rank > frame.covariance_factor().shape[1]
     on_bound = (theta[:, None] == model.bounds).any()
-    if not (has_spare_equations or on_bound or (likelihood.adjustment.adds_rows and point.value < 1)):
+    if not (
+        has_spare_equations or on_bound or (likelihood.adjustment.adds_rows and point.value < 1)
+    ):
         return None  # with r = p, a minimum above zero is not the estimate
     point = reframed.at(theta)
     return Optimum(reframed, point) if point.solved else None

@@ -3,12 +3,14 @@
 from collections.abc import Callable
 
 import elframe as el
+from elframe_casecontrol._examples import EXAMPLES
 from elframe_casecontrol._identified import case_control, odds_ratios
 from elframe_casecontrol._independence import Independence
 from elframe_casecontrol._ratio import case_control_ratio
 from elframe_casecontrol._study import split_by_status
 
 __all__ = ["odds_ratios", "split_by_status"]
+elframe_examples = EXAMPLES
 
 
 @el.hookimpl

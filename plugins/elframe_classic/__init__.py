@@ -3,12 +3,14 @@
 from collections.abc import Callable
 
 import elframe as el
+from elframe_classic._examples import EXAMPLES
 from elframe_classic._glm import glm, quasi_glm
 from elframe_classic._linear import iv, regression
 from elframe_classic._moments import correlation, mean, mean_difference, variance
 from elframe_classic._quantile import quantile
 
 __all__: list[str] = []
+elframe_examples = EXAMPLES
 
 
 @el.hookimpl

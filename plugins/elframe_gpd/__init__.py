@@ -5,11 +5,13 @@ from collections.abc import Callable
 import elframe as el
 from elframe_gpd._diagnostics import TailQQ, ThresholdStability
 from elframe_gpd._equation import gpd
+from elframe_gpd._examples import EXAMPLES
 from elframe_gpd._hill import Exponential, hill
 from elframe_gpd._levels import high_quantile, return_level
 from elframe_gpd._wald import Wald, wald
 
 __all__ = ["Wald", "high_quantile", "return_level", "wald"]
+elframe_examples = EXAMPLES
 
 
 @el.hookimpl

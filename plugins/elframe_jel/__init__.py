@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import elframe as el
+from elframe_jel._examples import EXAMPLES
 from elframe_jel._general import jackknife, ustatistic
 from elframe_jel._pseudo import JackknifeEquation, pseudo_values
 from elframe_jel._ranks import auc, auc_difference, kendall
@@ -10,6 +11,7 @@ from elframe_jel._spread import gini, gini_mean_difference, pwm
 from elframe_jel._tuples import kernel_means
 
 __all__ = ["JackknifeEquation", "kernel_means", "pseudo_values"]
+elframe_examples = EXAMPLES
 
 
 @el.hookimpl

@@ -6,8 +6,10 @@ import elframe as el
 from elframe_mixing._band import DensityBand, density_band
 from elframe_mixing._blocks import blocks
 from elframe_mixing._density import density
+from elframe_mixing._examples import EXAMPLES
 
 __all__ = ["DensityBand", "density_band"]
+elframe_examples = EXAMPLES
 
 
 @el.hookimpl

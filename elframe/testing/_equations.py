@@ -1,0 +1,231 @@
+"""Checks of an estimating equation."""
+
+from collections.abc import Callable, Collection
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from elframe._inference.coverage import coverage
+from elframe._inference.fitting import fit
+from elframe._model import Model, check_enough_rows, undefined_rows
+from elframe._plugins.registry import Registry
+from elframe._types import Array
+from elframe.testing._suite import Suite, agree, demand, pickled, run_suite
+
+_REPLICATIONS = 300
+_LEVELS = (0.5, 0.9)
+_SMALL_SAMPLE_SLACK = 0.03
+
+
+class EquationSubject(NamedTuple):
+    equation: Any
+    simulate: Callable[[np.random.Generator], Any] | None = None
+    build: Callable[..., Any] | None = None
+    truth: Any = None
+    registry: Registry | None = None
+
+
+def _nearby(model: Model) -> Array:
+    """A point off the start, where a wrong term is less likely to vanish."""
+    sizes = np.where(model.start == 0, 1.0, np.abs(model.start))
+    move = np.random.default_rng(0).uniform(0.5, 1.0, len(sizes)) * sizes
+    for share in (0.1, -0.1, 1e-3, -1e-3, 1e-6, -1e-6):
+        theta = model.start + share * move
+        inside = ((model.bounds[:, 0] < theta) & (theta < model.bounds[:, 1])).all()
+        if inside and not undefined_rows(model, theta):
+            return theta
+    return model.start
+
+
+def _same_rows(first: tuple[Array, ...], second: tuple[Array, ...]) -> bool:
+    return len(first) == len(second) and all(map(agree, first, second))
+
+
+def _shapes(subject: EquationSubject) -> None:
+    model = Model(subject.equation)
+    check_enough_rows(model)
+    rows = undefined_rows(model, model.start)
+    demand(not rows, f"values(start) is not finite in {rows}. Choose a start where it is defined.")
+    demand(
+        model.unidentified or model.r >= len(model.names),
+        f"values has {model.r} columns for {len(model.names)} parameters. Add equations, or set "
+        "`unidentified` to a sentence that explains why there is no estimate.",
+    )
+    model.rows(_nearby(model))
+    demand(
+        len(model.labels) == sum(model.sample_sizes),
+        f"There are {len(model.labels)} labels for {sum(model.sample_sizes)} observations. Give "
+        "one for each, or none.",
+    )
+
+
+def _purity(subject: EquationSubject) -> None:
+    model = Model(subject.equation)
+    theta = model.start.copy()
+    subject.equation.values(theta)
+    demand((theta == model.start).all(), "values(theta) changes theta. Work on a copy.")
+    first = model.rows(model.start)
+    kept = tuple(part.copy() for part in first)
+    model.rows(_nearby(model))
+    demand(
+        _same_rows(first, kept),
+        "A later call of values overwrote the rows of an earlier one. Return a new array.",
+    )
+    demand(
+        _same_rows(model.rows(model.start), kept),
+        "values gave different rows for the same theta. Do not change the data in place "
+        "(x -= theta), and draw any random numbers when the equation is built.",
+    )
+
+
+def _pickling(subject: EquationSubject) -> None:
+    model, copy = Model(subject.equation), Model(pickled(subject.equation, "equation"))
+    demand(
+        _same_rows(copy.rows(model.start), model.rows(model.start)),
+        "A pickled copy gives other rows. Keep everything that values needs in its state.",
+    )
+
+
+def _jacobian(subject: EquationSubject) -> None:
+    model = Model(subject.equation)
+    if model.numerical or model.breakpoints is not None:
+        return
+    theta = _nearby(model)
+    pairs = zip(model._analytic(theta), model._differences(theta, None), strict=True)
+    for given, differenced in pairs:
+        expected, found = differenced.dense(), given.dense()
+        sizes = np.abs(expected).max(axis=0)
+        rows = np.concatenate([np.abs(part).max(axis=0) for part in model.rows(theta)]).max()
+        slack = 1e-3 * sizes + 1e-7 * rows / np.where(theta == 0, 1.0, np.abs(theta))
+        wrong = np.argwhere(~(np.abs(found - expected) <= slack))
+        for row, column, parameter in wrong[:1]:
+            demand(
+                False,
+                f"At theta = {theta}, jacobian[{row}, {column}, {parameter}] is "
+                f"{found[row, column, parameter]:.6g}, and finite differences give "
+                f"{expected[row, column, parameter]:.6g}. Mend the derivative of equation {column} "
+                f"in {model.names[parameter]!r}, or remove jacobian.",
+            )
+        weights = np.random.default_rng(0).uniform(size=len(found))
+        demand(
+            agree(given.total(weights), np.tensordot(weights, found, 1), 1e-6),
+            "The Jacobian's total and pull disagree. total(w) must be the sum of w_i J_i.",
+        )
+
+
+def _affine(subject: EquationSubject) -> None:
+    model = Model(subject.equation)
+    if model.affine:
+        theta = _nearby(model)
+        ends = zip(model.rows(model.start), model.rows(theta), strict=True)
+        demand(
+            _same_rows(model.rows((model.start + theta) / 2), tuple((a + b) / 2 for a, b in ends)),
+            "affine is True, but the rows are not linear in theta. Remove it.",
+        )
+
+
+def _rebuilding(subject: EquationSubject) -> None:
+    model = Model(subject.equation)
+    if not model.rebuilds:
+        return
+    theta, sizes = _nearby(model), model.sample_sizes
+    before = tuple(part.copy() for part in model.rows(theta))
+    fewer = model.take([np.arange(1, size) for size in sizes])
+    demand(
+        fewer.sample_sizes == tuple(size - 1 for size in sizes) and fewer.n < model.n,
+        f"Without one observation of each sample, take gave sample_sizes {fewer.sample_sizes} and "
+        f"{fewer.n:g} rows, from {sizes} and {model.n:g}. Rebuild it on the chosen observations.",
+    )
+    demand(_same_rows(model.rows(theta), before), "take changed the equation. Return a new one.")
+    demand(
+        _same_rows(model.take([np.arange(size) for size in sizes]).rows(theta), before),
+        "take on every observation gave other rows. Pass all options on to the new equation.",
+    )
+
+
+def _interval(subject: EquationSubject) -> None:
+    model = Model(subject.equation)
+    if model.unidentified:
+        return
+    result = fit(subject.equation, adjuster="builtin:none", calibrator="builtin:chi2")
+    low, high = result.confidence_interval(0.9, parameter=0)
+    demand(
+        low < high,
+        f"The interval for {model.names[0]!r} is ({low}, {high}). The rows must vary from one "
+        "observation to another: return each one's term, not their mean.",
+    )
+    for end in (low, high):
+        if model.breakpoints is None and end not in model.bounds[0]:
+            pvalue = result.test({0: end}).pvalue
+            demand(
+                abs(pvalue - 0.1) < 1e-3,
+                f"The p-value at the end {end:.6g} of a 90% interval is {pvalue:.4g}. The rows "
+                "must be smooth in theta, or the equation must give `breakpoints`.",
+            )
+
+
+def _wilks(subject: EquationSubject) -> None:
+    if subject.simulate is None or subject.build is None or subject.truth is None:
+        return
+    study = coverage(
+        subject.simulate,
+        subject.build,
+        subject.truth,
+        n_replications=_REPLICATIONS,
+        confidence_level=_LEVELS,
+        rng=0,
+        registry=subject.registry,
+    )
+    for level, found in zip(_LEVELS, study.coverage, strict=True):
+        demand(
+            abs(found - level)
+            < 4 * (level * (1 - level) / _REPLICATIONS) ** 0.5 + _SMALL_SAMPLE_SLACK,
+            f"{level:.0%} regions covered the truth in {found:.1%} of {_REPLICATIONS} samples. The "
+            "rows must be nearly independent, with mean zero at the truth: check the formula and "
+            f"the truth, or simulate larger samples. {' '.join(study.table.notes)}",
+        )
+
+
+EQUATION_CHECKS: Suite = {
+    "shapes": _shapes,
+    "purity": _purity,
+    "pickling": _pickling,
+    "jacobian": _jacobian,
+    "affine": _affine,
+    "rebuilding": _rebuilding,
+    "interval": _interval,
+    "wilks": _wilks,
+}
+
+
+def check_equation(
+    equation: Any,
+    *,
+    simulate: Callable[[np.random.Generator], Any] | None = None,
+    build: Callable[..., Any] | None = None,
+    truth: Any = None,
+    skip: Collection[str] = (),
+) -> None:
+    """Check an equation, and raise a `CheckError` that says how to mend each fault.
+
+    The checks are ``shapes``, ``purity``, ``pickling``, ``jacobian``, ``affine``, ``rebuilding``,
+    ``interval`` and ``wilks``.
+
+    Parameters
+    ----------
+    equation
+        An equation, bound to data that are typical for it.
+    simulate, build, truth
+        As for `elframe.coverage`. With them, Wilks' theorem is checked on 300 samples.
+    skip
+        The names of checks to leave out.
+
+    Examples
+    --------
+    >>> import elframe as el
+    >>> from elframe.testing import check_equation
+    >>> check_equation(el.equation("variance", [1, 2, 4, 8, 9, 15]))
+    """
+    if len({simulate is None, build is None, truth is None}) > 1:
+        raise TypeError("Give simulate=, build= and truth= together, or none of them.")
+    run_suite(EQUATION_CHECKS, EquationSubject(equation, simulate, build, truth), skip)

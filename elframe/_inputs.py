@@ -67,7 +67,7 @@ def _from_objects(array: NDArray[Any], name: str) -> Array:
     return result
 
 
-def list_rows(flags: NDArray[np.bool_], index: Any = None) -> str:
+def list_rows(flags: Any, index: Any = None) -> str:
     """The first few flagged rows, by label where there are labels."""
     positions = np.flatnonzero(flags)
     shown = positions[:5].tolist() if index is None else list(index[positions[:5]])
@@ -77,7 +77,7 @@ def list_rows(flags: NDArray[np.bool_], index: Any = None) -> str:
 
 def check_finite(array: Array, name: str) -> Array:
     """``array``, unless it holds NaN or infinity."""
-    bad = ~np.isfinite(array)
+    bad: Any = ~np.isfinite(array)
     if bad.any():
         if array.ndim > 1:
             bad = bad.any(axis=(*range(array.ndim - 2), -1))

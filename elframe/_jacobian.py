@@ -48,7 +48,7 @@ class Jacobian(abc.ABC):
 
     def _magnitudes(self, theta: Array, weights: Array) -> Array:
         """For each equation, the summed size of the terms that cancel in computing it."""
-        return np.abs(self.total(weights)).dot(np.abs(theta))
+        return np.asarray(np.abs(self.total(weights)).dot(np.abs(theta)))
 
 
 @attrs.frozen(eq=False)
@@ -71,7 +71,7 @@ class DenseJacobian(Jacobian):
         return self.entries
 
     def _magnitudes(self, theta: Array, weights: Array) -> Array:
-        return DenseJacobian(np.abs(self.entries)).total(weights).dot(np.abs(theta))
+        return np.asarray(DenseJacobian(np.abs(self.entries)).total(weights).dot(np.abs(theta)))
 
 
 @attrs.frozen(eq=False)
@@ -124,10 +124,10 @@ class OuterJacobian(Jacobian):
         return (*self.left.shape, self.right.shape[1])
 
     def total(self, weights: Array) -> Array:
-        return (self.left.T * (weights * self.scale)).dot(self.right)
+        return np.asarray((self.left.T * (weights * self.scale)).dot(self.right))
 
     def pull(self, vector: Array) -> Array:
-        return self.right * (self.left.dot(vector) * self.scale)[:, None]
+        return np.asarray(self.right * (self.left.dot(vector) * self.scale)[:, None])
 
     def dense(self) -> Array:
         return (self.left.T * self.scale).T[:, :, None] * self.right[:, None, :]

@@ -54,6 +54,11 @@ def identity(size: int) -> Array:
     return matrix
 
 
+def r_factor(rows: Array) -> Array:
+    """Upper triangular R with ``R' R = rows' rows``, by QR, which does not square the condition."""
+    return np.asarray(np.linalg.qr(rows, mode="r"))
+
+
 def independent_columns(rows: Array) -> Indices:
     """The earliest columns that span all of them."""
     with np.errstate(all="ignore"):
@@ -62,11 +67,11 @@ def independent_columns(rows: Array) -> Indices:
         if info == 0 and (factor.diagonal() ** 2 > 1e-6 * square.diagonal() + 1e-280).all():
             return np.arange(rows.shape[1])
     balanced = _balanced(rows)
-    triangle = np.linalg.qr(balanced, mode="r")
+    triangle = r_factor(balanced)
     kept: list[int] = []
     for column in range(rows.shape[1]):
         if len(kept) < len(triangle):
-            distance = np.linalg.qr(triangle[:, [*kept, column]], mode="r")[-1, -1]
+            distance = r_factor(triangle[:, [*kept, column]])[-1, -1]
             if abs(distance) > RANK_TOLERANCE:
                 kept.append(column)
     return np.array(kept, dtype=np.intp)
@@ -92,7 +97,7 @@ def _typical(sizes: Array) -> float:
 
 def inverse_root(rows: Array) -> Array:
     """Upper triangular T such that ``rows @ T`` has orthonormal columns; NaN if there is none."""
-    triangle = np.linalg.qr(rows, mode="r")
+    triangle = r_factor(rows)
     if triangle.shape[0] != triangle.shape[1] or not triangle.size:
         return np.full((rows.shape[1],) * 2, np.nan)
     inverse, info = linalg.lapack.dtrtri(triangle)

@@ -65,6 +65,7 @@ class Model:
         with np.errstate(all="ignore"):
             parts = self._values(self.start)
         self.shapes = tuple((part.shape[0], part.shape[1]) for part in parts)
+        self._all_shapes = self.shapes
         self._columns: tuple[Indices, ...] | None = None
         self._constant: tuple[Jacobian, ...] | None = None
         self._set_weights(getattr(equation, "weights", None))
@@ -150,9 +151,8 @@ class Model:
     def _analytic(self, theta: Array) -> tuple[Jacobian, ...]:
         given = self.equation.jacobian(theta.copy())
         found = []
-        shapes = self.shapes if self._columns is None else self._all_shapes
         parts = given if isinstance(given, tuple) else (given,)
-        for value, (n, r), weights in zip(parts, shapes, self.weights, strict=True):
+        for value, (n, r), weights in zip(parts, self._all_shapes, self.weights, strict=True):
             jacobian = as_jacobian(value, (n, r, len(theta)))
             if self._absent and isinstance(jacobian, DenseJacobian):
                 jacobian = DenseJacobian(_blank(jacobian.entries, weights))
@@ -234,7 +234,6 @@ class Model:
     def _with_columns(self, columns: tuple[Indices, ...]) -> Self:
         """The model without its redundant equations."""
         other = copy.copy(self)
-        other._all_shapes: tuple[tuple[int, int], ...] = self.shapes
         other._columns = columns
         other.shapes = tuple((n, len(c)) for (n, _), c in zip(self.shapes, columns, strict=True))
         return other

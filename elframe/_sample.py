@@ -143,7 +143,7 @@ def _complete_rows(
     arrays: Mapping[str, Array], index: Any, nan_policy: str, allow_infinite: bool
 ) -> NDArray[np.bool_] | None:
     """Flags for the rows with no missing value, or None if that is all of them."""
-    complete = None
+    complete: Any = None
     for name, array in arrays.items():
         if np.isfinite(array).all():
             continue
@@ -159,7 +159,7 @@ def _complete_rows(
                     "Pass nan_policy='omit' to drop those rows."
                 )
             complete = ~missing if complete is None else complete & ~missing
-    return complete
+    return None if complete is None else np.asarray(complete)
 
 
 def _column_names(value: Any) -> tuple[str, ...] | None:

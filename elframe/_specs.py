@@ -64,7 +64,7 @@ class Adjuster(Protocol):
 
 @runtime_checkable
 class NullDistribution(Protocol):
-    """The law of a statistic under its hypothesis. An optional ``counts`` dict is shown to users."""
+    """The law of a statistic under its hypothesis. Users see its ``counts``, if it has any."""
 
     def pvalue(self, statistic: float) -> float:
         """The probability of a statistic at least this large."""

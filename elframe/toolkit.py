@@ -5,7 +5,7 @@ from elframe._extras import get_axes, require
 from elframe._inference.hypothesis import Replicates
 from elframe._inputs import as_floats, check_count, check_level, check_number
 from elframe._jacobian import Jacobian, OuterJacobian
-from elframe._linalg import check_full_rank, independent_columns
+from elframe._linalg import check_full_rank, independent_columns, r_factor
 from elframe._model import Model
 from elframe._parallel import Progress, fix_seed, run_tasks
 from elframe._plugins.example import Example
@@ -42,6 +42,7 @@ __all__ = [
     "independent_columns",
     "join_labels",
     "quietly",
+    "r_factor",
     "read_sample",
     "require",
     "run_tasks",

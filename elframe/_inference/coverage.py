@@ -123,7 +123,7 @@ def coverage(
         if not callable(function):
             raise TypeError(f"{name} must be a function, not {function!r}.")
     count = check_count(n_replications, "n_replications")
-    given = (adjuster, calibrator, confidence_level)
+    given: tuple[Any, ...] = (adjuster, calibrator, confidence_level)
     adjusters, calibrators, levels = (list(x) if _is_list(x) else [x] for x in given)
     if not (adjusters and calibrators and levels):
         raise ValueError("A list of adjusters, calibrators or levels may not be empty.")

@@ -70,7 +70,7 @@ def fit(
     with np.errstate(all="ignore"):
         minima = find_minima(model, adjustment, guesses)
     method = equation if isinstance(equation, str) else selection.name_of(built)
-    result = assemble(method, minima, *calibration, registry and registry.diagnostics)
+    result = assemble(method, minima, *calibration, registry.diagnostics if registry else None)
     _warn_of(result, minima[0].rank)
     return result
 

@@ -12,6 +12,7 @@ from elframe._inference.analysis import Analysis
 from elframe._inference.question import answer_from_fit
 from elframe._inference.tests import warn_degenerate, warn_of_profile
 from elframe._inputs import as_floats, check_finite
+from elframe._linalg import r_factor
 from elframe._profile.restriction import Restriction
 from elframe._results import Result
 from elframe._types import Array
@@ -82,7 +83,7 @@ def trace_region(analysis: Analysis, positions: list[int], level: float, n_point
         Restriction.picking(sorted(positions), len(model.names)), level
     )
     angles = np.linspace(0, 2 * np.pi, n_points, endpoint=False)
-    root = np.linalg.qr(analysis.factor[positions].T, mode="r")
+    root = r_factor(analysis.factor[positions].T)
     root *= np.sign(root.diagonal())[:, None]
     directions = np.column_stack([np.cos(angles), np.sin(angles)]) @ root
     ends = analysis.search(restriction, directions, analysis.cutoff(critical_value))

@@ -25,7 +25,7 @@ def equation(
     >>> el.equation("variance", [1, 2, 4, 8]).names
     ('variance', 'mean')
     """
-    built: EstimatingEquation
+    built: Any
     if isinstance(name, str):
         built = call_factory(_registry(registry).equations.info(name), data, options)
     elif inspect.isclass(name):
@@ -45,7 +45,8 @@ def equation(
             f"object with names, start and values(theta), not a {type(name).__name__}. "
             "For example: el.fit('mean', x)."
         )
-    return built
+    result: EstimatingEquation = built
+    return result
 
 
 def _is_equation(candidate: object) -> bool:

@@ -75,7 +75,7 @@ class Likelihood:
         return not self.bounded or bool(((low <= theta) & (theta <= high)).all())
 
     def at(self, theta: Array, starts: Sequence[Array] | None = None) -> Point:
-        """Solve at theta. Where the rows are undefined no distribution fits, as outside the hull."""
+        """Solve at theta. Where the rows are undefined, that counts as outside the hull."""
         model = self.model
         if not self.within_bounds(theta):
             return Point(theta, np.inf, Status.OUTSIDE_HULL)

@@ -32,9 +32,10 @@ class Profile:
     def heading(self, origin: Minimum, change: Array) -> Array:
         """How the minimum moves, in frame coordinates, as the restriction's value changes."""
         axes, expansion = origin.axes, origin.expansion
-        assert axes is not None and expansion is not None and origin.curvature is not None
-        move = axes.normal.dot(change)
-        if axes.tangent.shape[1]:
+        assert axes is not None
+        assert expansion is not None
+        move: Array = axes.normal.dot(change)
+        if origin.curvature is not None and axes.tangent.shape[1]:
             push = move.dot(expansion.hessian).dot(axes.tangent)
             try:
                 slide = np.linalg.solve(origin.curvature, push)
@@ -80,7 +81,7 @@ class Profile:
         if self.restriction.size == len(start) and self.restriction.matrix is not None:
             theta = np.empty_like(start)
             if self.restriction.coordinates is None:
-                theta = np.linalg.solve(self.restriction.matrix, target)
+                theta[:] = np.linalg.solve(self.restriction.matrix, target)
             else:
                 theta[self.restriction.coordinates] = target
             point = likelihood.at(theta)

@@ -31,7 +31,7 @@ class Pins:
     def values(self, theta: Array) -> Array:
         """The dropped columns' means, less what the kept columns explain of them."""
         found = []
-        for rows, weights, (kept, _, null, sizes) in zip(
+        for rows, weights, (kept, _, _, sizes) in zip(
             self.model.rows(theta), self.model.weights, self.whitenings, strict=True
         ):
             dropped = np.setdiff1d(np.arange(rows.shape[1]), kept)

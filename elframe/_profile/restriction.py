@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from elframe._differences import differentiate_function
 from elframe._linalg import norm, null_space
@@ -32,7 +33,7 @@ class Restriction:
 
     def __call__(self, theta: Array) -> Array:
         if self.matrix is not None:
-            return self.matrix.dot(theta)
+            return np.asarray(self.matrix.dot(theta))
         assert self.function is not None
         try:
             return np.array(self.function(theta.copy()), dtype=np.float64).reshape(1)
@@ -42,7 +43,7 @@ class Restriction:
     def gradient(self, theta: Array, basis: Array) -> Array:
         """(q, p), along the columns of ``basis``."""
         if self.matrix is not None:
-            return self.matrix.dot(basis)
+            return np.asarray(self.matrix.dot(basis))
         return differentiate_function(self, theta, basis)
 
 
@@ -109,7 +110,7 @@ class Surface:
             if held.any() or self.pins is not None:
                 move = move + self._repair(theta, axes.tangent, move, pin_gap, held)
             step = self._defined_step(theta, self.basis.dot(move), norm(gap), target)
-            settled = self.flat or norm(move) < 1e-9 or (abs(step) <= 4 * EPS * abs(theta)).all()
+            settled = self.flat or norm(move) < 1e-9 or all(abs(step) <= 4 * EPS * abs(theta))
             theta = theta + step
             if restriction.coordinates is not None:
                 theta[restriction.coordinates] = target
@@ -126,7 +127,7 @@ class Surface:
         return None
 
     def _repair(
-        self, theta: Array, tangent: Array, move: Array, pin_gap: Array, held: Array
+        self, theta: Array, tangent: Array, move: Array, pin_gap: Array, held: NDArray[np.bool_]
     ) -> Array:
         """The move along the surface that meets the pins and keeps ``held`` on their bounds."""
         rows = self.basis[held] / np.abs(self.basis[held]).max(axis=1, keepdims=True)

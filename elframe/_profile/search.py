@@ -147,15 +147,15 @@ class _Search:
         inner = self.inner.minimum.point
         return ConvergenceError(
             "The search for an interval's end failed. Newton steps and bisection followed the "
-            f"profile to theta = {inner.theta}, where the statistic is {inner.value:.6g}, but could "
-            f"not reach the cut-off {self.cutoff:.6g}. The rows may not be smooth in theta, or the "
-            "sample may be too small; method='wald' needs no search."
+            f"profile to theta = {inner.theta}, where the statistic is {inner.value:.6g}, but "
+            f"could not reach the cut-off {self.cutoff:.6g}. The rows may not be smooth in theta, "
+            "or the sample may be too small; method='wald' needs no search."
         )
 
 
 def lower_minimum_error(theta: Array, value: float, floor: float) -> ConvergenceError:
     """The error for a restricted minimum that is lower than the estimate."""
     return ConvergenceError(
-        f"The estimate is only a local minimum: the statistic is {floor:.6g} there, but {value:.6g} "
-        f"at theta = {theta.tolist()}. Fit again with that point among starts=."
+        f"The estimate is only a local minimum: the statistic is {floor:.6g} there, but "
+        f"{value:.6g} at theta = {theta.tolist()}. Fit again with that point among starts=."
     )

@@ -27,9 +27,9 @@ def locate_step(likelihood: Likelihood) -> Point:
     model, cells = likelihood.model, _cells(likelihood)
     gaps = range(0, len(cells), 2)
 
-    def sign(cell: int) -> float:
+    def sign(cell: int) -> int:
         terms = model.weights[0] * model.rows(cells[cell : cell + 1])[0][:, 0]
-        return float(np.sign(terms.sum())) if abs(terms.sum()) > 1e-13 * abs(terms).sum() else 0.0
+        return int(np.sign(terms.sum())) if abs(terms.sum()) > 1e-13 * abs(terms).sum() else 0
 
     direction = sign(gaps[-1])
     if direction == 0 or sign(0) != -direction:

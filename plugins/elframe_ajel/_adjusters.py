@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 import elframe as el
-from elframe.toolkit import Array, Jacobian, check_number
+from elframe.toolkit import Array, Jacobian, check_number, r_factor
 
 # Closer to zero than this many standard deviations, the mean has no direction to speak of.
 _NO_DIRECTION = 1e-9
@@ -99,7 +99,7 @@ class Balanced(el.Adjuster):
 def _whitened(rows: Array, weights: Array, mean: Array) -> tuple[Array, Array]:
     """The mean times W, and W, where W W' is the inverse of the rows' sample covariance."""
     share = weights / (weights.sum(axis=-1, keepdims=True) - 1)
-    root = np.linalg.qr((rows - mean) * np.sqrt(share)[..., None], mode="r")
+    root = r_factor((rows - mean) * np.sqrt(share)[..., None])
     units = np.abs(root).max(axis=-2, keepdims=True)
     units[units == 0] = 1.0
     whitener = np.linalg.pinv(np.nan_to_num(root / units), rtol=1e-10) / units.swapaxes(-1, -2)

@@ -3,11 +3,15 @@
 from collections.abc import Callable
 
 import elframe as el
+from elframe.toolkit import Example
 from elframe_calibration._calibrators import Bartlett, Bootstrap, Fisher
 from elframe_calibration._laws import SimulatedLaw
 from elframe_calibration._resampling import Resampler
 
 __all__ = ["Resampler", "SimulatedLaw"]
+elframe_examples = dict.fromkeys(
+    ("bartlett", "bootstrap"), Example(options={"n_resamples": 99, "rng": 0})
+)
 
 
 @el.hookimpl

@@ -9,7 +9,16 @@ import attrs
 import numpy as np
 
 import elframe as el
-from elframe.toolkit import Progress, Replicates, Seed, check_count, fix_seed, run_tasks, warn
+from elframe.toolkit import (
+    Progress,
+    Replicates,
+    Seed,
+    check_count,
+    fix_seed,
+    r_factor,
+    run_tasks,
+    warn,
+)
 from elframe_calibration._laws import FisherLaw, ScaledChiSquaredLaw, SimulatedLaw
 from elframe_calibration._resampling import Resampler
 
@@ -144,7 +153,7 @@ class Bartlett(_Resampling):
 def _bartlett_b(hypothesis: el.Hypothesis) -> float:
     model = hypothesis.model
     rows, share = model.rows(hypothesis.estimate)[0], model.weights[0] / model.n
-    root = np.linalg.qr(rows * np.sqrt(share)[:, None], mode="r")
+    root = r_factor(rows * np.sqrt(share)[:, None])
     z = np.linalg.solve(root.T, rows.T)
     fourth = share @ (z**2).sum(axis=0) ** 2
     third = sum((((z * (share * column)) @ z.T) ** 2).sum() for column in z)

@@ -1,6 +1,7 @@
 """Resamples in which the estimate is the truth, drawn as the equation's structure demands."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -97,10 +98,11 @@ class Resampler:
 
     def weights(self, batch: range) -> Array:
         """For a model that does not rebuild, each resample as frequencies of the rows."""
-        model, rng, parts = self._model, np.random.default_rng([self._seed, batch.start]), []
+        model, rng = self._model, np.random.default_rng([self._seed, batch.start])
+        parts: list[Any] = []
         for k, (n, total) in enumerate(zip(model.sample_sizes, model.totals, strict=True)):
             chances = self._chances[k]
-            # Overlapping blocks carry less information than their number; draw as many as they hold.
+            # Overlapping blocks repeat information, so draw only as many as it is worth.
             draws = max(round(total * model.statistic_scale), 2)
             if self._serial or (chances is None and draws == n):
                 positions = self._positions(k, len(batch), rng) + n * np.arange(len(batch))[:, None]
@@ -109,7 +111,7 @@ class Resampler:
             else:
                 chances = np.full(n, 1 / n) if chances is None else chances
                 parts.append(rng.multinomial(draws, chances, size=len(batch)) * (total / draws))
-        return parts[0] if len(parts) == 1 else np.hstack(parts)
+        return np.asarray(parts[0]) if len(parts) == 1 else np.hstack(parts)
 
     def models(self, batch: range) -> Iterator[Model | None]:
         """Each resample as a model, or None where the equation refuses it."""

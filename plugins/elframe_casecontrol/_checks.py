@@ -37,7 +37,7 @@ def _spread(margin: Array) -> Array:
     """A margin's distinct values; of many, a spread that includes each column's extremes."""
     values = distinct(margin)[0]
     evenly = np.linspace(0, len(values) - 1, _SPREAD).astype(np.intp)
-    return values[np.unique([*evenly, *values.argmin(axis=0), *values.argmax(axis=0)])]
+    return np.asarray(values[np.unique([*evenly, *values.argmin(axis=0), *values.argmax(axis=0)])])
 
 
 def _empty_cells(study: Study, crossed: bool) -> str:

@@ -1,4 +1,4 @@
-"""Means of a function of (gene, exposure) over a group: as observed, or with its margins crossed."""
+"""Means of a function of (gene, exposure) over a group: as observed, or with margins crossed."""
 
 import copy
 from collections.abc import Callable, Iterator, Sequence
@@ -28,7 +28,7 @@ class Observed:
         return other
 
     def means(self, function: Callable[[Points], Array]) -> list[Array]:
-        """For each sample, (k, rows): the mean of a (k, points) function over pairs with each row."""
+        """For each sample, (k, rows): a (k, points) function's mean over pairs with each row."""
         return [function(self._points)]
 
     def weighted(self, weights: Sequence[Array]) -> Iterator[tuple[Points, Array]]:

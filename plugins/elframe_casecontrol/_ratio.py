@@ -25,8 +25,8 @@ class Ratio(StudyEquation):
 
     name = "case_control_ratio"
     unidentified = (
-        "'case_control_ratio' has two equations, so beta is not identified: the statistic is 0 on a "
-        "whole surface. Test a given beta with el.evaluate, or fit 'case_control' for estimates."
+        "'case_control_ratio' has two equations, so beta is not identified: the statistic is 0 on "
+        "a whole surface. Test a given beta with el.evaluate, or fit 'case_control' for estimates."
     )
 
     @property

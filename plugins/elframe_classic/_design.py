@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from elframe.toolkit import Array, Sample, check_full_rank, read_sample
+from elframe.toolkit import Array, Sample, check_full_rank, r_factor, read_sample
 from elframe_classic._formula import read_formula
 
 
@@ -55,7 +55,7 @@ def with_intercept(sample: Sample, argument: str, intercept: bool) -> tuple[Arra
 def least_squares(X: Array, y: Array, weights: Array | None) -> Array:
     """Coefficients that do not depend on the units of the columns."""
     both = _rooted(np.column_stack([X, y]), weights)
-    triangle, p = np.linalg.qr(both, mode="r"), X.shape[1]
+    triangle, p = r_factor(both), X.shape[1]
     units = np.abs(triangle[:, :p]).max(axis=0)
     return np.asarray((np.linalg.lstsq(triangle[:, :p] / units, triangle[:, p:])[0].T / units).T)
 
@@ -65,7 +65,7 @@ def studentised(
 ) -> Array:
     """Pearson residuals over their conditional standard deviations, given working weights."""
     counts = np.ones(len(X)) if weights is None else weights
-    root = np.linalg.qr(_rooted(X, counts * working), mode="r")
+    root = r_factor(_rooted(X, counts * working))
     leverage = working * (np.linalg.solve(root.T, X.T) ** 2).sum(axis=0)
     dispersion = counts @ pearson**2 / (counts.sum() - X.shape[1]) if scaled else 1.0
     variance = dispersion * (1 - leverage)

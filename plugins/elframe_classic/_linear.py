@@ -21,7 +21,7 @@ class Instrumented(SampleEquation):
         self.start = least_squares(fitted, design.y, self.weights)[:, 0]
 
     def values(self, theta: Array) -> Array:
-        return self._Z * (self._y - self._X.dot(theta))[:, None]
+        return np.asarray(self._Z * (self._y - self._X.dot(theta))[:, None])
 
     def jacobian(self, theta: Array) -> OuterJacobian:
         return OuterJacobian(self._Z, self._X, -1.0)

@@ -61,7 +61,7 @@ class MeanDifference:
         self._x, self._y = first["x"], second["y"]
         if self._x.shape[1] != self._y.shape[1]:
             raise ValueError(
-                f"x has {self._x.shape[1]} columns and y has {self._y.shape[1]}; give both the same."
+                f"x has {self._x.shape[1]} columns and y has {self._y.shape[1]}; make them match."
             )
         columns, others = first.columns["x"], second.columns["y"]
         if self._x.shape[1] > 1 and columns and others and columns != others:

@@ -27,7 +27,7 @@ class Quantile(SampleEquation):
         rows = below - self._q
         if at_theta := self._counts @ tied:
             rows[tied] += np.clip(-(self._counts @ rows) / at_theta, 0.0, 1.0)
-        return rows[:, None]
+        return np.asarray(rows[:, None])
 
 
 def quantile(x: Any, *, q: float = 0.5, weights: Any = None, nan_policy: str = "raise") -> Quantile:

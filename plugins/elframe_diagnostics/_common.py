@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import elframe as el
-from elframe.toolkit import Array, Jacobian, get_axes, independent_columns
+from elframe.toolkit import Array, Jacobian, get_axes, independent_columns, r_factor
 
 _LABELLED = 5
 
@@ -46,7 +46,7 @@ def expand(fit: el.Fit) -> list[Part]:
         rooted = rows * np.sqrt(weights)[:, None]
         kept = independent_columns(rooted)
         whitener = np.zeros((rows.shape[1], len(kept)))
-        whitener[kept] = np.linalg.inv(np.linalg.qr(rooted[:, kept], mode="r"))
+        whitener[kept] = np.linalg.inv(r_factor(rooted[:, kept]))
         parts.append(
             Part(rows, weights, slopes, whitener, whitener @ (whitener.T @ slopes.total(weights)))
         )

@@ -108,8 +108,8 @@ def _locate(groups: Sequence[Iterable[Any]], labels: Any) -> list[Indices]:
             )
         if unknown := [member for member in members if member not in places]:
             raise ValueError(
-                f"No observation has the label {unknown[0]!r}; labels look like {labels[0]!r}. Pass "
-                "positions=True to count from 0 instead."
+                f"No observation has the label {unknown[0]!r}; labels look like {labels[0]!r}. "
+                "Pass positions=True to count from 0 instead."
             )
         sets.append(np.unique(np.concatenate([places[member] for member in members])))
     if not sets:

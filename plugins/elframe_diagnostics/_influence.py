@@ -76,7 +76,7 @@ class Influence:
         title = f"Influence, by {'exact' if self.exact else 'one-step'} deletion"
         flagged = most_extreme(model.labels, deletion.per_member(), limit)
         table = el.Table(columns, model.labels.copy(), title, notes)
-        return InfluenceReport(table, flagged, deletion.estimates, *columns.values(), limit)
+        return InfluenceReport(table, flagged, deletion.estimates, **columns, limit=limit)
 
 
 _TIED_DIRECTIONS = (

@@ -34,7 +34,7 @@ class ProcessReport(Report):
     _paths: Array
 
     def plot(self, ax: Any = None, *, equation: int | None = None) -> Any:
-        """Draw one equation's process, by index or the worst, over resampled ones; return the axes."""
+        """Draw an equation's process (by default the worst) over resamples; return the axes."""
         ax = get_axes(ax)
         k = int(np.nanargmin(self.pvalues)) if equation is None else equation
         lines = ax.step(self._path_z, self._paths[k].T, where="post", color="0.8", linewidth=0.7)
@@ -106,7 +106,7 @@ class ResidualProcess:
     def _resample(
         self, part: Any, order: Indices, ends: Indices, shown: Indices
     ) -> tuple[Array, Array]:
-        """Each resample's statistics, and a few paths. Each equation redraws the same multipliers."""
+        """Each resample's statistics, and a few paths. All equations get the same multipliers."""
         count, seed = check_count(self.n_resamples, "n_resamples"), fix_seed(self.rng)
         rooted = (part.rows * np.sqrt(part.weights / part.weights.sum())[:, None])[order]
         moves, (n, r) = rooted @ part.response, rooted.shape

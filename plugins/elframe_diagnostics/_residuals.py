@@ -84,4 +84,4 @@ def _most_extreme(standardized: Array, conditional: Array | None) -> Array:
     if conditional is not None:
         return conditional
     columns = np.nan_to_num(np.abs(standardized), nan=-1.0).argmax(axis=1)
-    return standardized[np.arange(len(columns)), columns]
+    return np.asarray(standardized[np.arange(len(columns)), columns])

@@ -29,7 +29,7 @@ class StabilityReport(Report):
 
 
 class ThresholdStability:
-    """The shape of a ``"gpd"`` or ``"hill"`` fit, with its interval, against the number of excesses.
+    """The shape of a ``"gpd"`` or ``"hill"`` fit, with its interval, against the excesses used.
 
     Choose a k in the range over which the shape is level.
 

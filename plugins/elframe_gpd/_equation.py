@@ -12,7 +12,7 @@ MIN_EXCESSES = 5
 
 
 class Gpd:
-    """Rows (t - 1, exp(r t) - 1 / (1 - r)), where t, the cumulative hazard, is standard exponential."""
+    """Rows (t - 1, exp(r t) - 1 / (1 - r)); the cumulative hazard t is standard exponential."""
 
     name = "gpd"
     names = ("shape", "scale")
@@ -29,8 +29,9 @@ class Gpd:
         self.labels, self.n_omitted = sample.labels[above], sample.n_omitted
         if self.n_excesses < MIN_EXCESSES:
             raise ValueError(
-                f"Too few excesses: {self.n_excesses} of the {len(sample)} values lie strictly above "
-                f"{threshold:g}, and at least {MIN_EXCESSES} are needed. Lower threshold= or raise k=."
+                f"Too few excesses: {self.n_excesses} of the {len(sample)} values lie strictly "
+                f"above {threshold:g}, and at least {MIN_EXCESSES} are needed. Lower threshold= or "
+                "raise k=."
             )
         self.start = _zhang(self.excesses, r, guess)
         self.profile_warning = None
@@ -92,8 +93,8 @@ def _zhang(excesses: Array, r: float, guess: Array | None) -> Array:
     while gap(low := max(centre - reach, -25.0)) * gap(high := min(centre + reach, 600.0)) > 0:
         if reach > 700:
             raise ValueError(
-                f"No generalized Pareto law fits these {len(excesses)} excesses: they crowd against "
-                "their largest value, as capped or tied data do. Lower the threshold."
+                f"No generalized Pareto law fits these {len(excesses)} excesses: they crowd "
+                "against their largest value, as capped or tied data do. Lower the threshold."
             )
         reach *= 4
     s = optimize.brentq(gap, low, high, xtol=1e-14)

@@ -45,8 +45,8 @@ def _levels(
     """The values that one observation exceeds with each of ``chances``."""
     if not (chances < tail.rate).all():
         raise ValueError(
-            f"A value exceeded with chance {chances.max():.4g} lies at or below the threshold, which "
-            f"{tail.rate:.4g} of the data exceed. Ask for a rarer one, or use 'quantile'."
+            f"A value exceeded with chance {chances.max():.4g} lies at or below the threshold, "
+            f"which {tail.rate:.4g} of the data exceed. Ask for a rarer one, or use 'quantile'."
         )
     whole = fit.refit(_TailAndRate(tail)) if tail.rate < 1 else fit
     found = []
@@ -57,8 +57,8 @@ def _levels(
         zip(("estimate", "low", "high"), tail.threshold + np.array(found).T, strict=True)
     )
     note = (
-        f"Exceedance rate {tail.rate:.6g}: {tail.n_excesses} of {len(tail.sample)} observations lie "
-        f"above {tail.threshold:.6g}. The {100 * level:g}% profile intervals ({fit.calibrator} "
+        f"Exceedance rate {tail.rate:.6g}: {tail.n_excesses} of {len(tail.sample)} observations "
+        f"lie above {tail.threshold:.6g}. The {100 * level:g}% profile intervals ({fit.calibrator} "
         "calibration) include its uncertainty."
     )
     return columns, [note]

@@ -32,14 +32,15 @@ class Tuples:
 
     def check_size(self, limit: float, orderings: int = 1) -> None:
         if self.count * orderings > min(limit, 2**62):
+            digits = math.log10(self.count * orderings)
             raise ValueError(
-                f"The kernel would be evaluated on about 10^{math.log10(self.count * orderings):.1f}"
-                f" tuples, past the limit of {limit:.3g}. Raise max_tuples= to go ahead, or use a "
-                "subsample or an equation with a fast path, such as 'auc' or 'kendall'."
+                f"The kernel would be evaluated on about 10^{digits:.1f} tuples, past the limit of "
+                f"{limit:.3g}. Raise max_tuples= to go ahead, or use a subsample or an equation "
+                "with a fast path, such as 'auc' or 'kendall'."
             )
 
     def positions(self, numbers: Indices) -> list[Indices]:
-        """The observations in each place of the numbered tuples (the combinatorial number system)."""
+        """The observations in each place of the tuples, by the combinatorial number system."""
         places = []
         for n, m in self._shapes:
             numbers, rank = np.divmod(numbers, math.comb(n, m))
@@ -110,7 +111,9 @@ class Symmetrised:
 
     def __call__(self, *arguments: Array) -> Array:
         values = (self._kernel(*(arguments[k] for k in order)) for order in self._orders)
-        return np.asarray(sum(np.asarray(v, dtype=np.float64) for v in values)) / len(self._orders)
+        return np.asarray(
+            np.asarray(sum(np.asarray(v, dtype=np.float64) for v in values)) / len(self._orders)
+        )
 
 
 def check_kernel(kernel: Callable[..., Any], tuples: Tuples, *, symmetric: bool) -> None:

@@ -107,4 +107,5 @@ def _default_length(model: Model) -> int:
     whitened = np.linalg.qr(centred[:, independent_columns(centred)])[0]
     lagged = whitened[1:].T @ whitened[:-1]
     rho = min(float(np.abs(np.linalg.eigvalsh((lagged + lagged.T) / 2)).max(initial=0.0)), 0.97)
-    return math.ceil(len(rows) ** (1 / 3) * max(1.0, 1.1447 * (2 * rho / (1 - rho**2)) ** (2 / 3)))
+    factor = max(1.0, 1.1447 * math.cbrt(2 * rho / (1 - rho**2)) ** 2)
+    return math.ceil(math.cbrt(len(rows)) * factor)

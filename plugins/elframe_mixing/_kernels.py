@@ -15,7 +15,7 @@ def _power(constant: float, power: int, u: Array) -> Array:
 
 
 def _triangular(u: Array) -> Array:
-    return np.maximum(1 - np.abs(u), 0.0)
+    return np.asarray(np.maximum(1 - np.abs(u), 0.0))
 
 
 _KERNELS: dict[str, Callable[[Array], Array]] = {

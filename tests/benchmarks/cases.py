@@ -1,4 +1,4 @@
-"""The benchmarks. Each pairs our call with a reference call, and says how their answers must agree."""
+"""The benchmarks. Each pairs our call with a reference, and says how their answers must agree."""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -35,7 +35,7 @@ def precise_statistic(rows, weights, multiplier):
 
 
 def primal_complaint(rows, weights, probabilities, statistic):
-    """Probabilities that are feasible and give this statistic prove that the true one is no larger."""
+    """Feasible probabilities that give this statistic prove that the true one is no larger."""
     present = weights > 0
     rows, weights, p = rows[present], weights[present], probabilities[present]
     if not (p > 0).all() or abs(p.sum() - 1) > 1e-8:

@@ -1,0 +1,117 @@
+import concurrent.futures
+import subprocess
+import sys
+import types
+
+import pytest
+
+import elframe as el
+
+X = [1.0, 2.0, 4.0, 9.0]
+GOOD = """
+@el.hookimpl
+def elframe_equations():
+    return {"%s": lambda x: el.equation(lambda t, x: x - t + %d, x, start=[0])}
+"""
+HALF = GOOD % ("half", 0)
+BROKEN = {
+    "raises": ("raise RuntimeError('no licence')", "RuntimeError: no licence"),
+    "exits": ("raise SystemExit(3)", "SystemExit"),
+    "misspelt": (HALF + "@el.hookimpl\ndef elframe_adjuster(): return {}", "elframe_adjusters"),
+    "unmarked": (HALF + "def elframe_adjusters(): return {}", "hookimpl"),
+    "argument": (HALF + "@el.hookimpl\ndef elframe_adjusters(x): return {}", "elframe_adjusters"),
+    "rubbish": (HALF + "@el.hookimpl\ndef elframe_adjusters(): return 7", "not int"),
+    "nothing": (HALF + "@el.hookimpl\ndef elframe_adjusters(): pass", "NoneType"),
+    "uncallable": (HALF + "@el.hookimpl\ndef elframe_adjusters(): return {'a': 1}", "a class or"),
+    "newer": (HALF + "elframe_api_version = 99", "needs hook API version 99"),
+    "empty": ("", "none of the hooks"),
+}
+
+
+@pytest.mark.parametrize(("source", "cause"), BROKEN.values(), ids=BROKEN)
+def test_a_faulty_plugin_is_left_out_whole_and_the_rest_load(install, source, cause):
+    install("aaa-broken", source)
+    install("zzz-good", GOOD % ("shifted", 10))
+    registry = el.Registry()
+    with pytest.warns(el.PluginWarning, match="aaa-broken 1.2") as caught:
+        (failure,) = registry.failures
+    assert len(caught) == 1
+    assert (failure.distribution, failure.version) == ("aaa-broken", "1.2")
+    assert cause in failure.cause
+    assert "half" not in registry.equations
+    assert el.fit("shifted", X, registry=registry).estimate == pytest.approx(14)
+
+
+def test_two_claims_on_a_name_need_the_plugin(install):
+    install("rival", GOOD % ("mean", 10))
+    registry = el.Registry()
+    with pytest.raises(el.PluginError, match="'classic:mean' or 'rival:mean'"):
+        el.fit("mean", X, registry=registry)
+    assert el.fit("classic:mean", X, registry=registry).estimate == 4
+    assert el.fit("rival:mean", X, registry=registry).estimate == pytest.approx(14)
+
+
+def test_two_entry_points_of_one_name_both_load(install):
+    install("first", GOOD % ("twin", 1), name="same")
+    install("second", GOOD % ("twin", 2), name="same")
+    assert el.fit("second:twin", X, registry=el.Registry()).estimate == pytest.approx(6)
+
+
+def test_discovery_is_lazy_and_sorted_and_can_be_limited(install):
+    install("extra", GOOD % ("shifted", 1))
+    lazy = el.Registry()
+    assert "shifted" not in el.Registry(block=["extra"]).equations
+    assert [plugin.name for plugin in el.Registry(allow=["jel"]).plugins] == ["builtin", "jel"]
+    assert not el.Registry(discover=False).equations
+    assert "extra" not in sys.modules
+    names = [plugin.name for plugin in lazy.plugins[1:]]
+    assert "extra" in names
+    assert names == sorted(names)
+
+
+def plugin_with(name):
+    return types.SimpleNamespace(elframe_diagnostics=el.hookimpl(lambda: {name: Count}))
+
+
+class Count:
+    def diagnose(self, fit):
+        return fit.n
+
+
+def test_registries_are_independent_and_fits_remember_theirs():
+    registry = el.Registry()
+    registry.register(plugin_with("count"), "mine")
+    assert el.fit("mean", X, registry=registry).diagnose("count") == 4
+    assert "count" not in el.Registry().diagnostics
+    with pytest.raises(ValueError, match="No diagnostic is named"):
+        el.fit("mean", X).diagnose("count")
+    with pytest.raises(el.PluginError, match="registered already"):
+        registry.register(plugin_with("other"), "mine")
+
+
+def test_threads_share_a_registry(install):
+    install("slow", "import time; time.sleep(0.2)" + GOOD % ("shifted", 1))
+    registry = el.Registry()
+
+    def work(k):
+        estimate = el.fit("shifted", X, registry=registry).estimate[0]
+        registry.register(plugin_with(f"count{k}"), f"plugin{k}")
+        return estimate
+
+    with concurrent.futures.ThreadPoolExecutor(8) as pool:
+        assert list(pool.map(work, range(16))) == pytest.approx([5] * 16)
+    assert all(f"count{k}" in registry.diagnostics for k in range(16))
+
+
+def test_applications_get_the_metadata():
+    (method,) = el.Registry().describe("quantile")
+    assert (method.kind, method.plugin, method.distribution) == ("equation", "classic", "elframe")
+    assert method.signature.startswith("(x, *, q=0.5")
+    assert method.description.startswith("A quantile")
+
+
+def test_importing_elframe_loads_nothing_heavy():
+    code = "import sys, elframe; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    heavy = ("elframe_", "matplotlib", "pandas", "scipy.stats", "hypothesis")
+    assert [module for module in loaded if module.startswith(heavy)] == []

@@ -1,0 +1,240 @@
+"""Every bundled plugin passes the kit, and each check catches a plugin broken on purpose."""
+
+import copy
+import types
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import elframe as el
+from elframe import testing
+from elframe.toolkit import Report
+
+X = np.random.default_rng(0).normal(size=40)
+
+
+@testing.parametrize_with_checks("elframe")
+def test_bundled_plugins(check):
+    check()
+
+
+class Mean:
+    names, start = ("mu",), (0.2,)
+
+    def __init__(self, x=X):
+        self.x = x.copy()
+
+    def values(self, theta):
+        return self.x - theta
+
+
+class Transposed(Mean):
+    def values(self, theta):
+        return super().values(theta)[None]
+
+
+class InPlace(Mean):
+    def values(self, theta):
+        self.x -= theta
+        return self.x
+
+
+class WrongSign(Mean):
+    def jacobian(self, theta):
+        return [[1.0]]
+
+
+class Curved(Mean):
+    affine = True
+
+    def values(self, theta):
+        return self.x - theta**3 - theta
+
+
+class IgnoresSubsets(Mean):
+    sample_sizes = (40,)
+
+    def take(self, indices):
+        return copy.copy(self)
+
+
+class Averaged(Mean):
+    def values(self, theta):
+        return np.full(40, self.x.mean()) - theta
+
+
+class Doubled(Mean):
+    def values(self, theta):
+        return np.repeat(self.x, 4) - theta
+
+
+def with_lambda(subject):
+    subject.helper = lambda: None
+    return subject
+
+
+class Opposite:
+    def extra_rows(self, rows, weights):
+        return -weights[..., None, :] @ rows / weights.sum(axis=-1)[..., None, None]
+
+
+class Flat(Opposite):
+    def extra_rows(self, rows, weights):
+        return super().extra_rows(rows, weights).ravel()
+
+
+class Scribbles(Opposite):
+    def extra_rows(self, rows, weights):
+        rows *= 2
+        return super().extra_rows(rows, weights)
+
+
+class Pools(Opposite):
+    def extra_rows(self, rows, weights):
+        return super().extra_rows(rows, weights) * weights.mean()
+
+
+class Unweighted(Opposite):
+    def extra_rows(self, rows, weights):
+        return super().extra_rows(rows, np.ones_like(weights))
+
+
+class Absolute(Opposite):
+    def extra_rows(self, rows, weights):
+        return super().extra_rows(rows, weights) - 1
+
+
+class Still(Opposite):
+    def extra_jacobian(self, rows, weights, jacobian):
+        return np.zeros((1, *jacobian.shape[1:]))
+
+
+class Transform:
+    def __init__(self, factor, cap):
+        self.factor, self.cap = factor, cap
+
+    def transform(self, statistic, n):
+        return min(self.factor * statistic, self.cap)
+
+
+class Law:
+    def __init__(self, scale=1.0):
+        self.scale = scale
+
+    def calibrate(self, hypothesis):
+        return self
+
+    def pvalue(self, statistic):
+        return stats.chi2.sf(statistic / self.scale, 1)
+
+    def critical_value(self, confidence_level):
+        return stats.chi2.ppf(confidence_level, 1) * self.scale
+
+
+class LowerTail(Law):
+    def pvalue(self, statistic):
+        return 1 - super().pvalue(statistic)
+
+
+class OtherQuantile(Law):
+    def critical_value(self, confidence_level):
+        return super().critical_value(0.5 + confidence_level / 2)
+
+
+class Drifts(Law):
+    def calibrate(self, hypothesis):
+        self.scale *= 1.001
+        return Law(self.scale)
+
+
+class Returns:
+    def __init__(self, report):
+        self.report = report
+
+    def diagnose(self, fit):
+        return self.report
+
+
+class Reweights:
+    def diagnose(self, fit):
+        fit.model.weights[0][0] = 5
+        return 1
+
+
+class Refuses:
+    def diagnose(self, fit):
+        raise el.IncompatibleError("No.")
+
+
+class Blank(Report):
+    def plot(self, ax=None):
+        return None
+
+
+def check_with_simulator(build):
+    testing.check_equation(
+        build(), simulate=lambda rng: rng.normal(size=40), build=build, truth=[0]
+    )
+
+
+BROKEN = [
+    (testing.check_equation, Transposed(), "shapes"),
+    (testing.check_equation, InPlace(), "purity"),
+    (testing.check_equation, with_lambda(Mean()), "pickling"),
+    (testing.check_equation, WrongSign(), "jacobian"),
+    (testing.check_equation, Curved(), "affine"),
+    (testing.check_equation, IgnoresSubsets(), "rebuilding"),
+    (testing.check_equation, Averaged(), "interval"),
+    (check_with_simulator, Doubled, "wilks"),
+    (testing.check_adjuster, Flat(), "shapes"),
+    (testing.check_adjuster, Scribbles(), "purity"),
+    (testing.check_adjuster, Pools(), "batches"),
+    (testing.check_adjuster, Unweighted(), "weights"),
+    (testing.check_adjuster, Absolute(), "units"),
+    (testing.check_adjuster, Still(), "jacobian"),
+    (testing.check_adjuster, Transform(1, 50), "transform"),
+    (testing.check_adjuster, with_lambda(Opposite()), "pickling"),
+    (testing.check_adjuster, Transform(0.5, np.inf), "wilks"),
+    (testing.check_calibrator, LowerTail(), "pvalues"),
+    (testing.check_calibrator, OtherQuantile(), "inversion"),
+    (testing.check_calibrator, Drifts(), "purity"),
+    (testing.check_calibrator, with_lambda(Law()), "pickling"),
+    (testing.check_calibrator, Law(3.0), "wilks"),
+    (testing.check_diagnostic, Returns(None), "report"),
+    (testing.check_diagnostic, Refuses(), "report"),
+    (testing.check_diagnostic, Reweights(), "purity"),
+    (testing.check_diagnostic, Returns(lambda: 0), "pickling"),
+    (testing.check_diagnostic, Returns(Blank(el.Table({}), ())), "plot"),
+]
+
+
+@pytest.mark.parametrize(("check", "subject", "name"), BROKEN)
+def test_a_broken_plugin_fails_its_check(check, subject, name):
+    with pytest.raises(testing.CheckError) as caught:
+        check(subject)
+    assert name in caught.value.failures
+
+
+def test_the_sound_versions_pass():
+    check_with_simulator(Mean)
+    testing.check_adjuster(Opposite())
+    testing.check_calibrator(Law())
+    testing.check_diagnostic(Returns(Report(el.Table({"a": [1]}), ())))
+    testing.check_equation(with_lambda(Mean()), skip=["pickling"])
+
+
+def test_no_check_lacks_a_broken_plugin():
+    def kind(check):
+        return "equation" if check is check_with_simulator else check.__name__.split("_")[1]
+
+    covered = {(kind(check), name) for check, _, name in BROKEN}
+    every = {tuple(check.name.split("-")[::2]) for check in testing.plugin_checks("elframe")}
+    assert {name for _, name in every - covered} == {"documented"}
+
+
+@pytest.mark.parametrize(("index", "message"), [(0, "docstring"), (1, "Add elframe_examples")])
+def test_a_plugin_needs_docs_and_examples(index, message):
+    plugin = types.SimpleNamespace(elframe_equations=el.hookimpl(lambda: {"mine": Mean}))
+    with pytest.raises(testing.CheckError, match=message):
+        testing.plugin_checks(plugin)[index]()

@@ -1,7 +1,9 @@
 """The methods of one kind, by name."""
 
+import contextlib
 import inspect
 import pickle
+import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
@@ -117,8 +119,8 @@ class Catalog(Mapping[str, Callable[..., Any]]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A fit carries this catalog, and must pickle even if an unrelated factory is a closure.
-        methods = [m for claims in self._claims.values() for m in claims if _pickles(m)]
-        return Catalog, (self._kind, methods)
+        methods = [_packed(method) for claims in self._claims.values() for method in claims]
+        return _unpacked, (self._kind, methods)
 
 
 def _qualified(claims: tuple[MethodInfo, ...]) -> list[str]:
@@ -128,9 +130,14 @@ def _qualified(claims: tuple[MethodInfo, ...]) -> list[str]:
     ]
 
 
-def _pickles(value: object) -> bool:
-    try:
-        pickle.dumps(value)
-    except (pickle.PicklingError, AttributeError, TypeError):
-        return False
-    return True
+def _packed(method: MethodInfo) -> MethodInfo | bytes | None:
+    """The method if it pickles; else, where Dask is in use, its cloudpickle; else None."""
+    for pickler in filter(None, (pickle, sys.modules.get("cloudpickle"))):
+        with contextlib.suppress(pickle.PicklingError, AttributeError, TypeError):
+            packed: bytes = pickler.dumps(method)
+            return method if pickler is pickle else packed
+    return None
+
+
+def _unpacked(kind: str, methods: list[MethodInfo | bytes | None]) -> Catalog:
+    return Catalog(kind, [pickle.loads(m) if isinstance(m, bytes) else m for m in methods if m])

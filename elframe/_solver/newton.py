@@ -30,7 +30,7 @@ def solve_rows(rows: Array, weights: Array | None = None, start: Array | None = 
     if weights is not None and lightest == 0:
         present = weights > 0
         dual = solve_rows(rows[present], weights[present], start)
-        tilt = np.zeros(len(rows))
+        tilt = np.full(len(rows), np.nan if np.isnan(dual.tilt[0]) else 0.0)
         tilt[present] = dual.tilt
         return dual._replace(tilt=tilt)
     iterate = _iterate_scalar if rows.shape[1] == 1 else _iterate

@@ -1,0 +1,118 @@
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import elframe as el
+from elframe.testing import strategies
+from elframe_calibration import Resampler
+from oracles import column_statistic, leave_one_out
+
+
+def bootstrap(n_resamples=199, **options):
+    return el.calibrator("bootstrap", n_resamples=n_resamples, rng=0, **options)
+
+
+class Spy:
+    """Keeps the hypothesis, and the law that another calibrator gives it."""
+
+    def __init__(self, inner):
+        self.inner = inner
+
+    def calibrate(self, hypothesis):
+        self.hypothesis, self.law = hypothesis, self.inner.calibrate(hypothesis)
+        return self.law
+
+
+@given(strategies.samples(20, columns=2))
+def test_f_is_hotellings_law(x):
+    n, result = len(x), el.fit("mean", x, calibrator="f").test([0, 0])
+    assert_allclose(result.pvalue, stats.f.sf(result.statistic * (n - 2) / (2 * (n - 1)), 2, n - 2))
+
+
+@given(strategies.samples(20))
+def test_bartlett_has_its_closed_form_for_a_mean(x):
+    b = stats.kurtosis(x, fisher=False) / 2 - stats.skew(x) ** 2 / 3
+    result = el.fit("mean", x, calibrator="bartlett").test([0])
+    assert_allclose(result.pvalue, stats.chi2.sf(result.statistic / (1 + b / len(x)), 1))
+
+
+def test_bartlett_with_a_profile_is_the_bootstrap_mean(rng):
+    x, spy = rng.normal(size=(40, 2)), Spy(bootstrap())
+    el.fit("mean", x, calibrator=spy).test({0: 0})
+    bartlett = el.calibrator("bartlett", n_resamples=199, rng=0)
+    result = el.fit("mean", x, calibrator=bartlett).test({0: 0})
+    assert_allclose(result.pvalue, stats.chi2.sf(result.statistic / spy.law.statistics.mean(), 1))
+
+
+def test_the_bootstrap_approaches_the_enumeration_of_all_resamples():
+    x, count = np.array([0.0, 1.0, 2.5, 4.2, 9.0]), 20_000
+    every = np.array(
+        [column_statistic(np.array(r) - x.mean()) for r in itertools.product(x, repeat=5)]
+    )
+    result = el.fit("mean", x, calibrator=bootstrap(count)).test([1.5])
+    for found, exact in (
+        (result.pvalue, np.mean(every >= result.statistic)),
+        (result.counts["infinite"] / count, np.isinf(every).mean()),
+    ):
+        assert abs(found - exact) < 4 * (exact * (1 - exact) / count) ** 0.5
+
+
+def test_pseudo_values_are_recomputed_within_each_sample(rng):
+    x, y, spy = rng.normal(size=9), rng.normal(0.3, size=7), Spy(bootstrap())
+    fit = el.fit("auc", x, y, calibrator=spy)
+    fit.test([0.5])
+    samples = Resampler(fit.model, fit.estimate, rng=1).samples(range(10))
+    assert {(len(i), len(j)) for i, j in samples} == {(9, 7)}
+    rebuilt = [
+        leave_one_out(lambda s: np.mean(s[0][:, None] < s[1]), [x[i], y[j]]) for i, j in samples
+    ]
+    expected = [column_statistic(values - fit.estimate) for values in rebuilt]
+    assert_allclose(spy.hypothesis.replicate_samples(samples).statistic, expected, atol=1e-9)
+
+
+def test_with_spare_equations_the_null_holds_in_the_resamples(rng):
+    x, spy = rng.normal([0, 0.5, 0], size=(60, 3)), Spy(bootstrap(99))
+    fit = el.fit(lambda t, x: x - t[[0, 0, 1]], x, start=[0, 0], calibrator=spy)
+    fit.test({0: 0})
+    weights = Resampler(fit.model, fit.estimate, fit.probabilities, rng=0).weights(range(2000))
+    assert_allclose(weights.mean(axis=0) / 60, fit.probabilities, rtol=0.15)
+    expected = [
+        el.fit(lambda t, x: x - t[[0, 0, 1]], np.repeat(x, w.astype(int), axis=0), start=[0, 0])
+        .test({0: fit.estimate[0]})
+        .statistic
+        for w in weights[:4]
+    ]
+    assert_allclose(spy.hypothesis.replicate_weights(weights[:4]).statistic, expected, atol=1e-7)
+
+
+@given(strategies.samples(25), st.sampled_from(["f", "bartlett", "bootstrap"]), strategies.scales())
+def test_tests_and_intervals_agree_in_any_units(x, name, scale):
+    calibrator = bootstrap() if name == "bootstrap" else name
+    fit = el.fit("mean", x, calibrator=calibrator)
+    ends = np.array(fit.confidence_interval(0.9, parameter=0))
+    for end in ends:
+        step = (end - fit.estimate) * 1e-5
+        assert fit.test(end + step).pvalue <= 0.1 < fit.test(end - step).pvalue
+    moved = el.fit("mean", x * scale, calibrator=calibrator).confidence_interval(0.9, parameter=0)
+    assert_allclose(np.array(moved) / scale, ends, atol=1e-7)
+
+
+def test_an_unseeded_fit_shares_its_resamples(rng):
+    fit = el.fit("mean", rng.normal(size=(30, 2)), calibrator="bootstrap")
+    region = fit.confidence_region(("mean2", "mean1"), 0.9, n_points=4)
+    for point in region.boundary[:, ::-1]:
+        step = (point - fit.estimate) * 1e-5
+        assert fit.test(point + step).pvalue <= 0.1 < fit.test(point - step).pvalue
+
+
+def test_infinite_resamples_are_kept_and_shown():
+    fit = el.fit("mean", [0, 0, 0, 1, 10], calibrator=bootstrap())
+    with pytest.warns(el.UnboundedIntervalWarning, match="too many are infinite"):
+        summary = fit.summary()
+    assert summary["high"][0] == np.inf
+    assert f"{fit.test([2]).counts['infinite']} infinite" in str(summary)

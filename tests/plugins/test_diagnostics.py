@@ -1,0 +1,171 @@
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import elframe as el
+from elframe.testing import strategies
+
+
+def poisson(theta, x):
+    return np.column_stack([x - theta[0], (x - theta[0]) ** 2 - theta[0]])
+
+
+def instrumented(rng, n, violation=0.0):
+    Z, error = rng.normal(size=(n, 3)), rng.normal(size=n)
+    x = Z.sum(axis=1) + error
+    return x + error + violation * Z[:, 0], x, Z
+
+
+@pytest.mark.parametrize("name", ["iv", "kendall", "quantile"])
+def test_exact_deletion_is_refitting_from_scratch(rng, name):
+    data = instrumented(rng, 30)[: {"iv": 3, "kendall": 2, "quantile": 1}[name]]
+    fit = el.fit(name, *data)
+    report = fit.diagnose("influence", exact=True)
+    scratch = [el.fit(name, *(np.delete(a, i, axis=0) for a in data)).estimate for i in range(30)]
+    assert_allclose(report.deleted_estimates, scratch, atol=1e-7)
+    assert_allclose(report.displacement, [fit.test(t).statistic for t in scratch], atol=1e-7)
+
+
+def test_exact_deletion_in_two_samples_refers_to_raw_observations(rng):
+    x, y = rng.normal(size=8), rng.normal(size=6)
+    report = el.fit("auc", x, y).diagnose("influence", exact=True)
+    assert_allclose(report.deleted_estimates[9], np.mean(x[:, None] < np.delete(y, 1)))
+    assert report.table.index[9] == ("cases", 1)
+
+
+@pytest.mark.parametrize("violation", [0.0, 0.5])
+def test_one_step_converges_to_exact_even_if_the_equations_are_false(rng, violation):
+    errors = []
+    for n in (200, 20_000):
+        fit = el.fit("iv", *instrumented(rng, n, violation))
+        groups = [[i] for i in range(12)]
+        one, exact = (
+            fit.diagnose("group_influence", groups=groups, exact=e).deleted_estimates - fit.estimate
+            for e in (False, True)
+        )
+        errors.append(np.linalg.norm(one - exact) / np.linalg.norm(exact))
+    assert errors[1] < min(errors[0] / 10, 0.01)
+
+
+@given(strategies.samples(20, columns=3), strategies.scales())
+def test_one_step_for_a_mean_and_its_invariances(x, scale):
+    report = el.fit("mean", x).diagnose("influence")
+    assert_allclose(
+        report.deleted_estimates, x.mean(axis=0) - (x - x.mean(axis=0)) / len(x), atol=1e-9
+    )
+    assert_allclose(report.curvature.sum(), 2 * 3)
+    moved = el.fit("mean", x[::-1] * [scale, 1, 1]).diagnose("influence")
+    assert_allclose(moved.cook[::-1], report.cook, atol=1e-9)
+
+
+def test_curvature_is_twice_cooks_distance_and_sums_to_2p(rng):
+    report = el.fit("iv", *instrumented(rng, 400)).diagnose("influence", exact=True)
+    assert_allclose(np.median(report.curvature / report.cook), 2, rtol=0.05)
+    assert_allclose(np.median(report.curvature / report.displacement), 2, rtol=0.05)
+    assert_allclose(report.curvature.sum(), 4, rtol=0.1)
+
+
+def test_the_direction_displaces_the_estimate_most(rng):
+    data = instrumented(rng, 60, 0.3)
+    fit = el.fit("iv", *data)
+    report = fit.diagnose("influence")
+
+    def curvature(direction):
+        moved = el.fit("iv", *data, weights=1 + 0.01 * direction / np.linalg.norm(direction))
+        return 2 * fit.test(moved.estimate).statistic / 0.01**2
+
+    assert_allclose([curvature(np.eye(60)[i]) for i in range(3)], report.curvature[:3], rtol=0.02)
+    tilted = [curvature(report.direction + 0.03 * rng.normal(size=60)) for _ in range(5)]
+    assert curvature(report.direction) > max(tilted)
+
+
+def test_outliers_are_flagged_under_their_labels(rng):
+    frame = pd.DataFrame(rng.normal(size=(60, 2)), [f"id{i}" for i in range(60)], ["y", "x"])
+    frame.loc["id7"], frame.loc["id3", "y"] = [12, 2], np.nan
+    fit = el.fit("regression", "y ~ x", frame, nan_policy="omit")
+    for name in ("influence", "residuals"):
+        report = fit.diagnose(name)
+        assert report.flagged[0] == "id7"
+        assert "id7" in [text.get_text() for text in report.plot().texts]
+
+
+@given(strategies.samples(15, 30, columns=2), st.integers(1, 6))
+def test_the_top_pairs_are_those_of_a_full_search(x, top):
+    fit = el.fit("mean", x)
+    every = fit.diagnose("group_influence", groups=list(itertools.combinations(range(len(x)), 2)))
+    assert_allclose(fit.diagnose("group_influence", top=top).cook, np.sort(every.cook)[::-1][:top])
+
+
+def test_conditional_residuals_are_studentised(rng):
+    y, x, _ = instrumented(rng, 50)
+    expected = sm.OLS(y, sm.add_constant(x)).fit().get_influence().resid_studentized_internal
+    assert_allclose(el.fit("regression", y, x).diagnose("residuals").conditional, expected)
+    logit = sm.GLM(1.0 * (y > x), sm.add_constant(x), sm.families.Binomial()).fit(tol=1e-13)
+    found = el.fit("glm", y > x, x, family="binomial").diagnose("residuals").conditional
+    assert_allclose(found, logit.get_influence().resid_studentized, rtol=1e-6)
+
+
+@given(strategies.samples())
+def test_standardised_residuals_of_a_mean_allow_for_estimating_it(x):
+    expected = (x - x.mean()) / (x.std() * (1 - 1 / len(x)) ** 0.5)
+    assert_allclose(el.fit("mean", x).diagnose("residuals").standardized[:, 0], expected, atol=1e-9)
+
+
+def test_overidentification(rng):
+    fit = el.fit("iv", *instrumented(rng, 150))
+    report = fit.diagnose("overidentification")
+    assert_allclose(report.pvalue, stats.chi2.sf(fit.statistic, 2))
+    resampled = fit.diagnose("overidentification", method="bootstrap", n_resamples=299, rng=0)
+    assert abs(resampled.pvalue - report.pvalue) < 0.12
+    false = el.fit("iv", *instrumented(rng, 150, 1.0))
+    assert false.diagnose("overidentification", method="bootstrap", n_resamples=49).pvalue == 0.02
+
+
+def test_the_information_statistic_is_standard_normal_under_the_null(rng):
+    z = []
+    for _ in range(150):
+        fit = el.fit(poisson, rng.poisson(5, 2000), start=[5])
+        report = fit.diagnose("information")
+        z.append(report.table["z"][0])
+    assert_allclose(report.statistic, 2000**0.5 * (fit.diagnose("influence").curvature.sum() - 2))
+    assert stats.kstest(z, "norm").pvalue > 0.01
+
+
+@pytest.mark.parametrize("name", ["overidentification", "information"])
+def test_tests_of_the_equations_need_spare_ones(rng, name):
+    with pytest.raises(el.IncompatibleError, match="Use 'residual_process'"):
+        el.fit("mean", rng.normal(size=20)).diagnose(name)
+
+
+def test_blocks_are_not_observations(rng):
+    with pytest.raises(el.IncompatibleError, match="means of blocks"):
+        el.fit("blocks", el.equation("mean", rng.normal(size=90))).diagnose("influence")
+
+
+@given(strategies.samples(20, columns=2), strategies.samples(60, ties=True))
+def test_the_process_is_read_at_the_end_of_each_tie(table, z):
+    fit, z = el.fit("regression", *table.T), z[: len(table)]
+    rows = fit.equation.values(fit.estimate)
+    literal = np.array([rows[z <= value].sum(axis=0) for value in np.unique(z)]) / len(z) ** 0.5
+    report = fit.diagnose("residual_process", z=z, n_resamples=9, rng=0)
+    assert_allclose(report.process, literal, atol=1e-9)
+    assert_allclose(report.statistics, np.abs(literal).max(axis=0), atol=1e-9)
+
+
+def test_the_process_of_a_mean_is_a_brownian_bridge(rng):
+    x = rng.normal(size=2000)
+    report = el.fit("mean", x).diagnose("residual_process", rng=0)
+    assert abs(report.pvalue - stats.kstwobign.sf(report.statistic)) < 0.06
+
+
+def test_the_process_finds_a_missing_term(rng):
+    x = rng.normal(size=200)
+    fit = el.fit("regression", x + 0.6 * x**2 + rng.normal(size=200), x)
+    assert fit.diagnose("residual_process", z=x, rng=0).pvalue < 0.01

@@ -1,0 +1,135 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import optimize, stats
+
+import elframe as el
+import elframe_gpd
+from elframe.testing import strategies
+from oracles import CUTOFF, column_statistic, differenced
+
+TAILS = st.builds(
+    lambda shape, n, seed: stats.genpareto.rvs(shape, size=n, random_state=seed),
+    st.sampled_from([-0.2, 0.0, 0.3, 1.0]),
+    st.integers(60, 150),
+    st.integers(0, 2**31),
+)
+
+
+@pytest.fixture(scope="module")
+def fit(danish):
+    return el.fit("gpd", danish, threshold=10, calibrator="chi2")
+
+
+def test_the_danish_values(fit, danish):
+    found = [*fit.estimate, *np.transpose(fit.confidence_interval()).ravel()]
+    expected = [0.496828, 6.976568, 0.226516, 0.817463, 5.048203, 9.360365]
+    assert_allclose(found, expected, rtol=0, atol=5e-7)
+    assert_allclose(fit.test([0.5, 7]).statistic, 0.001990, rtol=0, atol=5e-7)
+    assert (fit.n, el.fit("gpd", danish, threshold=10).calibrator) == (109, "f")
+    hill = el.fit("hill", danish, k=109)
+    found = [*hill.estimate, *hill.confidence_interval(parameter=0)]
+    assert_allclose(found, [0.631218, 0.535758, 0.741120], rtol=0, atol=5e-7)
+
+
+@given(TAILS, strategies.scales())
+def test_scale_equivariance_and_a_zero_at_the_estimate(x, scale):
+    plain, moved = (el.fit("gpd", values, threshold=0) for values in (x, x[::-1] * scale))
+    ends = np.array(moved.confidence_interval()) / [1, scale]
+    assert_allclose(ends, plain.confidence_interval(), atol=1e-6)
+    assert el.solve(plain.equation.values(plain.estimate)).statistic < 1e-12
+    assert_allclose(plain.test({"shape": ends[0, 0]}).pvalue, 0.05, rtol=1e-4)
+
+
+@given(TAILS, st.sampled_from([0.0, 1e-9, 1e-4, 0.3, 1.5]))
+def test_the_jacobian_is_finite_differences(x, shape):
+    equation, theta = el.equation("gpd", np.minimum(x, 50), threshold=0), np.array([shape, 1.3])
+    assert_allclose(equation.jacobian(theta), differenced(equation, theta), rtol=1e-5, atol=1e-7)
+
+
+@given(TAILS)
+def test_continuous_through_shape_zero(x):
+    x = np.minimum(x, 50)
+    exponential = np.column_stack([x / 2 - 1, np.exp(-x / 4) - 2 / 3])
+    for shape in (-1e-12, 0.0, 1e-12):
+        rows = el.equation("gpd", x, threshold=0).values(np.array([shape, 2.0]))
+        assert_allclose(rows, exponential, atol=1e-8)
+
+
+def test_a_light_tail_respects_its_support():
+    x = stats.genpareto.rvs(-0.4, size=200, random_state=0)
+    fit = el.fit("gpd", x, threshold=0)
+    assert "theory covers shape > 0" in str(fit.summary())
+    assert fit.test([-0.5, 0.49 * x.max()]).status == "outside_hull"
+    shape, scale = fit.confidence_region(n_points=20).boundary.T
+    assert (1 + shape * x.max() / scale > 0).all()
+
+
+def test_ties_at_the_threshold_are_left_out_and_reported(danish):
+    fit = el.fit("gpd", np.round(danish), k=100)
+    assert fit.n == (np.round(danish) > np.sort(np.round(danish))[-101]).sum() < 100
+    assert f"{fit.n:.0f} of 2167 values lie strictly above" in str(fit.summary())
+
+
+def test_limits(danish):
+    for options, message in (
+        ({"threshold": 200}, "Too few excesses: 1"),
+        ({"k": 100, "r": 0.5}, "below 1/2"),
+        ({}, "exactly one"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            el.fit("gpd", danish, **options)
+    with pytest.warns(el.ElframeWarning, match="r < 1/3"):
+        el.fit("gpd", danish, k=100, r=0.4).test({"shape": 0.5})
+
+
+def test_the_exponential_law_is_that_of_a_simulation(rng, danish):
+    result = el.fit("hill", danish, k=15, calibrator="exponential").test([0.9])
+    null = [column_statistic(rng.exponential(size=15) - 1) for _ in range(3000)]
+    expected = np.mean(np.array(null) >= result.statistic)
+    assert abs(result.pvalue - expected) < 4 * (expected * (1 / 3000 + 1 / 9999)) ** 0.5
+    with pytest.raises(el.IncompatibleError, match="'f' or 'bootstrap'"):
+        el.fit("mean", danish, calibrator="exponential").test([3])
+
+
+def test_wald_comparators(fit, danish):
+    large = el.fit("gpd", stats.genpareto.rvs(0.5, size=200_000, random_state=0), threshold=0)
+    assert_allclose(elframe_gpd.wald(large).covariance, large.covariance, rtol=0.05)
+    mle = elframe_gpd.wald(fit, "mle")
+    shape, _, scale = stats.genpareto.fit(danish[danish > 10] - 10, floc=0)
+    assert_allclose(mle.estimate, [shape, scale], rtol=1e-3)
+    fisher = (1 + shape) * np.array([[1 + shape, -scale], [-scale, 2 * scale**2]]) / 109
+    assert_allclose(mle.covariance, fisher, rtol=1e-3)
+    with pytest.warns(el.ElframeWarning):
+        failed = elframe_gpd.wald(el.equation("gpd", np.linspace(0, 1, 30), threshold=0), "mle")
+    assert failed.status == "failed"
+
+
+def test_a_high_quantile_profiles_shape_scale_and_rate(fit, danish):
+    table, equation = elframe_gpd.high_quantile(fit, 0.999), fit.equation
+    expected = stats.genpareto.isf(0.001 * 2167 / 109, fit.estimate[0], 10, fit.estimate[1])
+    assert_allclose(table["estimate"], expected)
+
+    def statistic(free, quantile):
+        shape, rate = free
+        scale = (quantile - 10) / stats.genpareto.isf(0.001 / rate, shape)
+        binomial = stats.binom.logpmf(109, 2167, [109 / 2167, rate]) @ [2, -2]
+        return binomial + el.solve(equation.values(np.array([shape, scale]))).statistic
+
+    for end, shape in ((table["low"][0], 0.3), (table["high"][0], 0.8)):
+        best = optimize.minimize(statistic, [shape, 0.05], (end,), "Nelder-Mead", tol=1e-8)
+        assert_allclose(best.fun, CUTOFF, rtol=1e-5)
+    level = elframe_gpd.return_level(fit, 5, observations_per_unit=200)
+    assert_allclose(level["high"], table["high"])
+    with pytest.raises(ValueError, match="at or below the threshold"):
+        elframe_gpd.high_quantile(fit, 0.5)
+
+
+def test_the_diagnostics(fit, danish):
+    table = fit.diagnose("threshold_stability", k=[60, 200]).table
+    cold = el.fit("gpd", danish, k=200, calibrator="chi2").confidence_interval(parameter="shape")
+    assert_allclose([table["low"][1], table["high"][1]], cold, rtol=1e-6)
+    law = stats.genpareto(fit.estimate[0], 10, fit.estimate[1])
+    assert_allclose(fit.diagnose("tail_qq").table["fitted"], law.ppf(np.arange(1, 110) / 110))

@@ -43,6 +43,12 @@ class Jacobian(abc.ABC):
         n, r, p = self.shape
         return DenseJacobian((self.dense().reshape(n * r, p) @ directions).reshape(n, r, -1))
 
+    def _pulled_moments(self, vector: Array, mass: Array, rows: Array) -> tuple[Array, Array]:
+        """With u_i = ``vector' J_i``: the sums of ``mass_i g_i u_i'`` and of ``mass_i u_i u_i'``."""
+        pulled = self.pull(vector)
+        damped = pulled.T * mass
+        return damped.dot(rows).T, damped.dot(pulled)
+
     def _select(self, columns: Indices) -> "Jacobian":
         return DenseJacobian(self.dense()[:, columns])
 
@@ -96,6 +102,10 @@ class SharedJacobian(Jacobian):
 
     def along(self, directions: Array) -> Jacobian:
         return SharedJacobian(self.matrix.dot(directions), self.n)
+
+    def _pulled_moments(self, vector: Array, mass: Array, rows: Array) -> tuple[Array, Array]:
+        pulled = vector.dot(self.matrix)
+        return mass.dot(rows)[:, None] * pulled, pulled[:, None] * (pulled * np.add.reduce(mass))
 
     def _select(self, columns: Indices) -> Jacobian:
         return SharedJacobian(self.matrix[columns], self.n)

@@ -14,7 +14,9 @@ def column_statistic(column):
     if not column.min() < 0 < column.max():
         return np.inf
     low, high = ((1 / n - 1) / extreme for extreme in (column.max(), column.min()))
-    t = optimize.brentq(lambda t: (column / (1 + t * column)).sum(), low, high, xtol=1e-300)
+    t = optimize.brentq(
+        lambda t: (column / (1 + t * column)).sum(), low, high, xtol=1e-15 * (high - low)
+    )
     return 2 * np.log1p(t * column).sum()
 
 

@@ -114,7 +114,7 @@ class Analysis:
             closed = [end.closed for end in found]
         for k in range(2):
             if not closed[k]:
-                if abs(ends[k] - limits[k]) <= 1e-12 * abs(centre - limits[k]):
+                if abs(ends[k] - limits[k]) <= 1e-12 * abs(centre - ends[k]):
                     ends[k] = limits[k]
                 end = min(max(ends[k], limits[0]), limits[1])
                 what = f"The {('lower', 'upper')[k]} end of the interval for {label} is {end:g}"

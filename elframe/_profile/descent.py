@@ -5,73 +5,106 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from elframe._linalg import norm
+from elframe._linalg import all_finite, identity, norm
 from elframe._profile.likelihood import Expansion, Likelihood, Point
 from elframe._profile.restriction import Axes, Surface
 from elframe._types import Array
 
-_MAX_STEPS = 200
+_MAX_STEPS, _ROUGH_STEPS = 100, 15
 _TOLERANCE = 1e-11  # on the Newton decrement, which is twice what is left to gain
+_ROUGH_TOLERANCE = 1e-3
 _NOISE = 1e-6  # a gain this small may be hidden by rounding in the rows
+_NO_CURVATURE = np.empty((0, 0))
 
 
 class Minimum(NamedTuple):
-    """Where a descent ended."""
+    """Where a descent ended. Its point no longer holds the rows."""
 
     point: Point
     converged: bool
-    expansion: Expansion | None = None
-    axes: Axes | None = None
-    curvature: Array | None = None
+    expansion: Expansion
+    axes: Axes
+    curvature: Array
     """The Hessian along the tangent, made positive definite."""
+    pending: Array | None = None
+    """A last Newton step that was not worth taking, in frame coordinates."""
+    gain: float = 0.0
+
+    @property
+    def value(self) -> float:
+        """The statistic after the pending step."""
+        return self.point.value - self.gain
 
 
 def descend(
-    likelihood: Likelihood, surface: Surface, target: Array, point: Point, *, polish: bool = False
+    likelihood: Likelihood,
+    surface: Surface,
+    target: Array,
+    point: Point,
+    *,
+    aim: float | None = None,
+    rough: bool = False,
+    polish: bool = False,
 ) -> Minimum:
-    """Minimise from a solved point on the surface. ``polish`` also settles theta's last digits."""
+    """Minimise from a solved point on the surface.
+
+    With an ``aim``, stop once it is clear how far the minimum is from that value. ``rough`` is
+    for a point that only serves as a start, and ``polish`` also settles theta's last digits.
+    """
     correction, previous, radius = None, np.inf, 4.0 * (1 + point.value**0.5)
-    for iteration in range(_MAX_STEPS):
+    curved, values = not (likelihood.affine and surface.flat), []
+    for iteration in range(_ROUGH_STEPS if rough else _MAX_STEPS):
         axes, expansion = surface.axes(point.theta), likelihood.expand(point)
-        tangent = axes.tangent
+        point, tangent = point._replace(rows=()), axes.tangent
         if not tangent.shape[1]:
-            return Minimum(point, True, expansion, axes, np.empty((0, 0)))
-        if not (np.isfinite(expansion.hessian).all() and np.isfinite(axes.normal).all()):
-            break
-        gradient = expansion.gradient.dot(tangent)
+            return Minimum(point, True, expansion, axes, _NO_CURVATURE)
+        if not (all_finite(expansion.hessian) and all_finite(axes.normal)):
+            return Minimum(point, False, expansion, axes, identity(tangent.shape[1]))
         # In a large sample the missing term is small, and Newton converges quickly without it.
-        matters = iteration > 2 or point.value > 1e-3 * likelihood.model.n
-        if matters and not (likelihood.affine and surface.flat) and correction is None:
+        matters = iteration > 2 or point.value > 0.05 * likelihood.model.n or likelihood.scouts
+        if curved and matters and correction is None:
             correction = second_order(likelihood, surface, point, expansion, tangent)
         hessian = expansion.hessian if correction is None else expansion.hessian + correction
-        hessian = tangent.T.dot(hessian).dot(tangent)
-        curvature, escape = _positive(hessian, tangent.T.dot(expansion.gauss).dot(tangent))
+        curvature, escape = _positive(hessian, expansion.gauss, tangent)
+        gradient = expansion.gradient.dot(tangent)
         step = _bounded_step(surface, point.theta, tangent, curvature, gradient)
-        decrement = -float(gradient.dot(step))
+        decrement, step = -float(gradient.dot(step)), tangent.dot(step)
         found = Minimum(point, True, expansion, axes, curvature)
-        stationary = decrement < _TOLERANCE * (1 + point.value)
-        moves = [] if stationary else [step]
+        if escape is None and decrement < _enough(point.value, aim, rough):
+            return found._replace(pending=step, gain=decrement / 2)
+        values.append(point.value)
+        if len(values) > 10 and values[-11] - values[-1] < _NOISE * (1 + point.value):
+            return (
+                found  # sliding down a valley that has no lowest point, with nothing left to gain
+            )
+        moves = [] if decrement < _TOLERANCE * (1 + point.value) else [step]
         if escape is not None and decrement < _NOISE:  # a saddle, as symmetric data give
             moves += [escape, -escape]
         for move in moves:
             length = min(1.0, radius / norm(move))
             gain = length * decrement if move is step else 1e-3
-            better = _backtrack(likelihood, surface, target, found, length * tangent @ move, gain)
+            better = _backtrack(likelihood, surface, target, found, length * move, gain)
             if better is not None:
                 point, radius = better, radius * (4 if length < 1 else 1)
+                del better
                 break
         else:
             if decrement > _NOISE * (1 + point.value):
                 break
-            if polish:
-                last = _moved(likelihood, surface, target, found, tangent.dot(step))
-                if last is not None and last.solved and last.value < point.value + 1e-9:
-                    return found._replace(point=last)
+            last = _moved(likelihood, surface, target, found, step) if polish else None
+            if last is not None and last.solved and last.value < point.value + 1e-9:
+                return found._replace(point=last)
             return found
         if decrement > 1e-2 * previous or decrement > 1:
             correction = None
         previous = decrement
-    return Minimum(point, False)
+    return found._replace(converged=False)
+
+
+def _enough(value: float, aim: float | None, rough: bool) -> float:
+    if aim is None:
+        return _ROUGH_TOLERANCE if rough else -np.inf
+    return min(max(0.1 * abs(value - aim), 1e-7 * aim), 0.02)
 
 
 def _moved(
@@ -81,10 +114,8 @@ def _moved(
     return None if theta is None else likelihood.at(theta, predict_multipliers(origin, move))
 
 
-def predict_multipliers(origin: Minimum, move: Array) -> list[Array] | None:
+def predict_multipliers(origin: Minimum, move: Array) -> list[Array]:
     """Warm starts for the solver after a move, in frame coordinates, from ``origin``."""
-    if origin.expansion is None:
-        return None
     pairs = zip(origin.point.duals, origin.expansion.sensitivities, strict=True)
     return [dual.multiplier + sensitivity.dot(move) for dual, sensitivity in pairs]
 
@@ -99,7 +130,9 @@ def _backtrack(
 ) -> Point | None:
     """The first shortening of ``move`` that achieves a share of the promised gain."""
     value = origin.point.value
-    while gain > 1e-13 * (1 + value):
+    for _ in range(30):
+        if not gain > 1e-13 * (1 + value):
+            break
         point = _moved(likelihood, surface, target, origin, move)
         if point is not None and point.solved and point.value < value - 0.01 * gain:
             return point
@@ -107,14 +140,15 @@ def _backtrack(
     return None
 
 
-def _positive(hessian: Array, gauss: Array) -> tuple[Array, Array | None]:
-    """A positive definite stand-in for the Hessian, and any direction that curves down."""
+def _positive(hessian: Array, gauss: Array, tangent: Array) -> tuple[Array, Array | None]:
+    """A positive definite stand-in for the Hessian along the tangent, and a way down a saddle."""
+    hessian = tangent.T.dot(hessian).dot(tangent)
     if lapack.dpotrf(hessian)[1] == 0:
         return hessian, None
     values, vectors = np.linalg.eigh(hessian)
-    scale = max(float(np.abs(values).max()), float(gauss.diagonal().max()), 1e-200)
+    scale = max(float(np.abs(values).max()), float((tangent.T @ gauss @ tangent).max()), 1e-200)
     sizes = np.maximum(np.abs(values), 1e-10 * scale)
-    escape = vectors[:, 0] / sizes[0] ** 0.5 if values[0] < -1e-6 * scale else None
+    escape = tangent @ vectors[:, 0] / sizes[0] ** 0.5 if values[0] < -1e-6 * scale else None
     return (vectors * sizes) @ vectors.T, escape
 
 

@@ -1,6 +1,7 @@
 """The maximum empirical likelihood estimate."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +16,13 @@ from elframe._profile.likelihood import Likelihood, Point
 from elframe._profile.moments import locate
 from elframe._profile.recovery import minimise_from
 from elframe._profile.restriction import Restriction, Surface
+from elframe._profile.scouts import scouts
 from elframe._profile.steps import locate_step
 from elframe._solver.dual import Dual
 from elframe._types import EPS, Array
 
 _PULLS = (1.0, 4.0, 0.1)  # continuations that begin differently can end in different minima
+_MAX_VALLEYS = 4
 _NO_TARGET = np.empty(0)
 
 
@@ -41,17 +44,20 @@ def find_minima(model: Model, adjustment: Adjustment, starts: Sequence[Array]) -
         likelihood = Likelihood(model, adjustment, None)
         return [Optimum(likelihood, locate_step(likelihood))]
     found: list[Optimum] = []
-    frames = []
-    for start in starts:
-        start = np.clip(start, *model.bounds.T)
-        frames.append(locate(model, start))
-        found += _minima_from(model, adjustment, start, frames[-1])
-    for start in [] if found else _spare_starts(model, starts[0]):
-        frames.append(locate(model, start))
-        if found := _minima_from(model, adjustment, start, frames[-1]):
+    frames: list[Linearisation | None] = []
+    stranded = None
+    for k, start in enumerate(itertools.chain(starts, _spare_starts(starts[0]))):
+        start = start.clip(*model.bounds.T)
+        try:
+            frames.append(locate(model, start))
+            found += _minima_from(model, adjustment, start, frames[-1])
+        except ConvergenceError as error:  # where the rows have gone flat
+            stranded = stranded or error
+        if found and k >= len(starts) - 1:
             break
-    if not found:
-        raise _failure(model, starts, frames)
+    else:
+        raise stranded or _failure(model, starts, frames)
+    found += _lower_minima(min(found, key=lambda optimum: optimum.point.value))
     distinct: list[Optimum] = []
     for optimum in found if len(found) == 1 else sorted(found, key=lambda o: o.point.value):
         if not any(_coincide(optimum, other) for other in distinct):
@@ -69,19 +75,38 @@ def _minima_from(
         point = root_point(likelihood, frame.theta)
         if point.value == 0:
             return [Optimum(likelihood, point)]
-    surface = Surface(
-        Restriction.picking([], len(start)), frame.basis, model.bounds, likelihood.pins
-    )
-    minima: list[Minimum | None] = []
     apart = _distance(frame.basis, start, frame.theta) > 1
-    for theta in [frame.theta, start] if apart else [frame.theta]:
+    found = _descents(likelihood, [frame.theta, start] if apart else [frame.theta], _PULLS)
+    if not found and frame.rank > len(start):
+        found = _descents(likelihood, scouts(likelihood), _PULLS[:1])
+    return found
+
+
+def _lower_minima(best: Optimum) -> list[Optimum]:
+    """Minima below ``best`` in other valleys, each found from the scouts of the one before."""
+    found: list[Optimum] = []
+    while best.point.value > 0 and len(found) < _MAX_VALLEYS:
+        others = _descents(best.likelihood, scouts(best.likelihood), _PULLS[:1], best.point.value)
+        if not others:
+            break
+        found.append(best := min(others, key=lambda optimum: optimum.point.value))
+    return found
+
+
+def _descents(
+    likelihood: Likelihood, starts: list[Array], pulls: Sequence[float], below: float = np.inf
+) -> list[Optimum]:
+    free = Restriction.picking([], len(likelihood.basis))
+    surface = Surface(free, likelihood.basis, likelihood.model.bounds, likelihood.pins)
+    minima: list[Minimum | None] = []
+    for theta in starts:
         if (projected := surface.project(theta, _NO_TARGET)) is not None:
-            pulls = _PULLS[:1] if likelihood.at(projected).solved else _PULLS
             minima += [
                 minimise_from(likelihood, surface, _NO_TARGET, projected, pull=pull, polish=True)
-                for pull in pulls
+                for pull in (pulls[:1] if likelihood.at(projected).solved else pulls)
             ]
-    optima = [_reframed(likelihood, m.point) for m in minima if m is not None and m.converged]
+    lower = [m for m in minima if m is not None and m.converged and m.value < below * (1 - 1e-6)]
+    optima = [_reframed(likelihood, minimum.point) for minimum in lower]
     return [optimum for optimum in optima if optimum is not None]
 
 
@@ -108,8 +133,7 @@ def root_point(likelihood: Likelihood, theta: Array) -> Point:
     for (n, r), total, whitening in zip(model.shapes, model.totals, frame.whitenings, strict=True):
         whitener = whitening.free[whitening.columns] / (total * model.statistic_scale**0.5)
         duals.append(Dual(Status.CONVERGED, 0.0, r, np.zeros(r), np.ones(n), whitener))
-    parts = model.rows(theta)
-    return Point(theta, 0.0, Status.CONVERGED, parts, (None,) * len(parts), tuple(duals))
+    return Point(theta, 0.0, Status.CONVERGED, (), (None,) * len(duals), tuple(duals))
 
 
 def _reframed(likelihood: Likelihood, point: Point) -> Optimum | None:
@@ -135,10 +159,9 @@ def _reframed(likelihood: Likelihood, point: Point) -> Optimum | None:
     return Optimum(reframed, point) if point.solved else None
 
 
-def _spare_starts(model: Model, start: Array) -> list[Array]:
+def _spare_starts(start: Array) -> Iterator[Array]:
     """Other places to try: nearer zero, where exponentials neither overflow nor go flat."""
-    spare = [start / 10, start / 1e3, np.zeros_like(start), np.ones_like(start)]
-    return [np.clip(theta, *model.bounds.T) for theta in spare]
+    yield from (start / 10, start / 1e3, np.zeros_like(start), np.ones_like(start))
 
 
 def _distance(basis: Array, theta: Array, other: Array) -> float:

@@ -61,6 +61,7 @@ class Likelihood:
             self.model = model._with_columns(tuple(w.columns for w in frame.whitenings))
         self.affine = model.affine and not adjustment.adds_rows
         self.bounded = bool(np.isfinite(model.bounds).any())
+        self.scouts: list[Array] | None = None  # found when first needed
         self._constant: tuple[Jacobian, ...] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -126,18 +127,19 @@ class Likelihood:
         gradient, gauss, bend = np.zeros(p), np.zeros((p, p)), np.zeros((p, p))
         sensitivities = []
         for k, jacobian in enumerate(self.jacobians(point.theta)):
-            rows, extra, dual = point.rows[k], point.extra[k], point.duals[k]
-            weights, n = self.model.weights[k], len(rows)
-            mass = weights * dual.tilt[:n]
-            total, pulled = jacobian.total(mass), jacobian.pull(dual.multiplier)
-            damped = pulled.T * (mass * dual.tilt[:n])
-            mixed = damped.dot(rows).T
-            bend += damped.dot(pulled)
-            if extra is not None:
-                slopes, tilt = (
-                    self.adjustment.extra_jacobian(rows, weights, jacobian),
-                    dual.tilt[n:],
+            extra, dual, weights = point.extra[k], point.duals[k], self.model.weights[k]
+            tilt = dual.tilt[: len(weights)]
+            mass = weights * tilt if self.model.weighted else tilt
+            total = jacobian.total(mass)
+            mixed = np.zeros(total.shape)
+            if point.rows:  # a root holds none, and needs none: its multiplier is zero
+                mixed, square = jacobian._pulled_moments(
+                    dual.multiplier, mass * tilt, point.rows[k]
                 )
+                bend += square
+            if extra is not None:
+                slopes = self.adjustment.extra_jacobian(point.rows[k], weights, jacobian)
+                tilt = dual.tilt[len(weights) :]
                 total = total + np.einsum("k,krp->rp", tilt, slopes)
                 pulled = dual.multiplier @ slopes
                 damped = pulled.T * tilt**2

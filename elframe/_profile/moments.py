@@ -16,7 +16,12 @@ _ROOT = 1e-9  # standard errors
 
 
 def locate(
-    model: Model, theta: Array, restriction: Restriction | None = None, target: Array | None = None
+    model: Model,
+    theta: Array,
+    restriction: Restriction | None = None,
+    target: Array | None = None,
+    *,
+    rough: bool = False,
 ) -> Linearisation | None:
     """The frame where the whitened mean is least. None if the rows at the start are undefined."""
     restriction = restriction or Restriction.picking([], len(theta))
@@ -24,8 +29,8 @@ def locate(
     parts = model.rows(theta)
     frame = frame_at(model, theta, parts) if _defined(parts) else None
     exact = model.r <= len(theta) - restriction.size
-    for _ in range(_MAX_STEPS if exact else 30):
-        if frame is None or norm(frame.offset) < _ROOT:
+    for _ in range(8 if rough else _MAX_STEPS if exact else 30):
+        if frame is None or norm(frame.offset) < (1e-3 if rough else _ROOT):
             break
         surface = Surface(restriction, frame.basis, model.bounds)
         tangent = surface.axes(frame.theta).tangent

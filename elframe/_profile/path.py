@@ -1,6 +1,9 @@
 """The profile: the lowest statistic for each value of a restriction, followed from the estimate."""
 
+import functools
+
 import numpy as np
+from scipy.linalg import lapack
 
 from elframe._errors import Status
 from elframe._linalg import norm
@@ -9,9 +12,12 @@ from elframe._profile.likelihood import Likelihood, Point
 from elframe._profile.moments import locate
 from elframe._profile.recovery import minimise_from
 from elframe._profile.restriction import Restriction, Surface
+from elframe._profile.scouts import scouts
 from elframe._types import Array
 
-_MAX_STAGES = 120
+_MAX_STAGES = 150
+_RIVAL_STAGES = 12
+_RIVALS = 8
 
 
 class Profile:
@@ -21,6 +27,12 @@ class Profile:
         self.likelihood, self.restriction = likelihood, restriction
         bounds = likelihood.model.bounds
         self.surface = Surface(restriction, likelihood.basis, bounds, likelihood.pins)
+        self._profiles = restriction.size < len(bounds)
+        self._outposts: dict[int, Minimum | None] = {}
+
+    @functools.cached_property
+    def _scouts(self) -> list[Array]:
+        return scouts(self.likelihood) if self._profiles else []
 
     def anchor(self, point: Point) -> Minimum:
         """An unrestricted minimum, ready to be followed. In its frame the Hessian is about 2 I."""
@@ -32,53 +44,87 @@ class Profile:
     def heading(self, origin: Minimum, change: Array) -> Array:
         """How the minimum moves, in frame coordinates, as the restriction's value changes."""
         axes, expansion = origin.axes, origin.expansion
-        assert axes is not None
-        assert expansion is not None
         move: Array = axes.normal.dot(change)
-        if origin.curvature is not None and axes.tangent.shape[1]:
+        if axes.tangent.shape[1]:
             push = move.dot(expansion.hessian).dot(axes.tangent)
-            try:
-                slide = np.linalg.solve(origin.curvature, push)
-            except np.linalg.LinAlgError:
-                return move
-            if norm(slide) < 1e3 * norm(move):
+            _, slide, info = lapack.dposv(origin.curvature, push)
+            if not info and norm(slide) < 1e3 * norm(move):
                 move = move - axes.tangent.dot(slide)
         return move
 
-    def step(self, origin: Minimum, target: Array) -> Minimum | None:
-        """The minimum at ``target``, from its prediction. None if that is not inside the hull."""
-        likelihood = self.likelihood
-        move = self.heading(origin, target - self.restriction(origin.point.theta))
-        theta = self.surface.project(origin.point.theta + likelihood.basis.dot(move), target)
-        if theta is None:
-            return None
-        point = likelihood.at(theta, predict_multipliers(origin, move))
-        if not point.solved:
-            return None if point.status is Status.OUTSIDE_HULL else Minimum(point, False)
-        return descend(likelihood, self.surface, target, point)
+    def slope(self, origin: Minimum, change: Array) -> float:
+        """The profile's derivative as the restriction's value changes."""
+        return float(origin.expansion.gradient.dot(self.heading(origin, change)))
 
-    def follow(self, origin: Minimum, target: Array) -> Minimum:
-        """Go from ``origin`` towards ``target`` in stages, and return the last minimum reached."""
-        first = self.restriction(origin.point.theta)
+    def _move(self, origin: Minimum, target: Array) -> Array:
+        move = self.heading(origin, target - self.restriction(origin.point.theta))
+        return move if origin.pending is None else move + origin.pending
+
+    def predict(self, origin: Minimum, target: Array) -> Array | None:
+        """Where the minimum at ``target`` should be."""
+        move = self.likelihood.basis.dot(self._move(origin, target))
+        return self.surface.project(origin.point.theta + move, target)
+
+    def step(
+        self,
+        origin: Minimum,
+        target: Array,
+        behind: Minimum | None = None,
+        aim: float | None = None,
+    ) -> Minimum | None:
+        """The minimum at ``target``, from its prediction. None if that is not inside the hull.
+
+        If the prediction is poor, the line through ``behind`` and ``origin`` offers another.
+        """
+        likelihood, move = self.likelihood, self._move(origin, target)
+        theta = self.surface.project(origin.point.theta + likelihood.basis.dot(move), target)
+        points = [] if theta is None else [likelihood.at(theta, predict_multipliers(origin, move))]
+        if behind is not None and self._profiles:
+            expected = origin.value + origin.expansion.gradient.dot(move)
+            if not (points and points[0].value < expected + 0.01 * (1 + origin.value)):
+                points += self._extrapolated(behind.point.theta, origin.point.theta, target)
+        points = sorted((point for point in points if point.solved), key=lambda point: point.value)
+        del points[1:]  # the descent frees each point's rows as it leaves it
+        return descend(likelihood, self.surface, target, points.pop(), aim=aim) if points else None
+
+    def _extrapolated(self, first: Array, second: Array, target: Array) -> list[Point]:
+        values = self.restriction(second)
+        ratio = norm(target - values) / (norm(values - self.restriction(first)) or np.inf)
+        theta = self.surface.project(second + ratio * (second - first), target)
+        return [] if theta is None else [self.likelihood.at(theta)]
+
+    def follow(
+        self, origin: Minimum, target: Array, reach: float, stages: int
+    ) -> tuple[Minimum, bool]:
+        """Go towards ``target`` in growing stages: the last minimum reached, and if it is there.
+
+        The first stage is ``reach`` standard errors long.
+        """
+        first, behind = self.restriction(origin.point.theta), None
         distance = norm(self.heading(origin, target - first))
-        done, stride = 0.0, min(1.0, 3.0 / distance) if distance > 0 else 1.0
-        for _ in range(_MAX_STAGES):
+        done, stride = 0.0, min(1.0, reach / distance) if distance > 0 else 1.0
+        for _ in range(stages):
             share = min(1.0, done + stride)
-            found = self.step(origin, target if share == 1 else first + share * (target - first))
-            if found is not None and found.converged:
+            stop = target if share == 1 else first + share * (target - first)
+            found = self.step(origin, stop, behind)
+            if found is not None and (found.converged or found.value < origin.value + 0.01):
                 if share == 1:
-                    return found
-                origin, done, stride = found, share, 2 * stride
+                    return found, True
+                behind, origin, done, stride = origin, found, share, 2 * stride
             else:
                 stride = (share - done) / 4
-                if stride < 1e-3 * min(1 - done, 1.0) and (done > 0 or stride * distance < 1e-3):
+                if stride < 1e-4 * min(1 - done, done or 10 / distance):
                     break
-        return origin._replace(converged=False)
+        return origin, False
+
+    def rival(self, origin: Minimum, target: Array, *, stuck: bool) -> Minimum | None:
+        """The best that a test finds at ``target``, where that may beat an interval search."""
+        return self._lowest(target, origin, origin.point.theta) if stuck or self._scouts else None
 
     def minimum(self, target: Array, origin: Minimum | None, start: Array) -> Point:
         """The restricted minimum, by following the profile if that works and by a search if not."""
-        likelihood, surface = self.likelihood, self.surface
-        if self.restriction.size == len(start) and self.restriction.matrix is not None:
+        likelihood = self.likelihood
+        if not self._profiles and self.restriction.matrix is not None:
             theta = np.empty_like(start)
             if self.restriction.coordinates is None:
                 theta[:] = np.linalg.solve(self.restriction.matrix, target)
@@ -86,38 +132,61 @@ class Profile:
                 theta[self.restriction.coordinates] = target
             point = likelihood.at(theta)
             return point if not point.solved or likelihood.holds(point) else _outside(theta)
-        starts = [start]
-        if origin is not None:
-            reached = self.follow(origin, target)
-            if reached.converged:
-                return self._checked(reached.point)
-            starts.insert(0, reached.point.theta)
-        starts = self._starts(starts, target)
-        inside = [theta for theta in starts if likelihood.at(theta).solved]
-        found = [minimise_from(likelihood, surface, target, theta) for theta in inside or starts]
-        minima = [minimum for minimum in found if minimum is not None]
-        if not minima:
+        best = self._lowest(target, origin, start)
+        if best is None:
             return _outside(np.full_like(start, np.nan))
-        best = min(minima, key=lambda minimum: minimum.point.value - 1e-6 * minimum.converged)
-        return self._checked(best.point) if best.converged else _failed(best.point)
+        if best.converged and likelihood.holds(best.point):
+            return best.point
+        return Point(best.point.theta, np.nan, Status.FAILED)
 
-    def _starts(self, near: list[Array], target: Array) -> list[Array]:
-        """Points of the surface to search from: nearest to ``near``, and with the least mean."""
-        projected = [self.surface.project(theta, target) for theta in near]
+    def _lowest(self, target: Array, origin: Minimum | None, start: Array) -> Minimum | None:
+        minima, near = [], [start]
+        if origin is not None:
+            last, arrived = self.follow(origin, target, 0.5 if self._scouts else 3.0, _MAX_STAGES)
+            minima = [last] * arrived + self._from_scouts(origin, target)
+            near.insert(0, last.point.theta)
+        if not any(minimum.converged for minimum in minima):
+            minima += self._from_anywhere(near, target)
+        return min(minima, key=lambda m: m.value - 1e-5 * (1 + m.value) * m.converged, default=None)
+
+    def _from_scouts(self, origin: Minimum, target: Array) -> list[Minimum]:
+        """Follow the valleys of the scouts that lie farthest towards ``target``."""
+        if not self._scouts:
+            return []
+        normal, centre = origin.axes.normal, self.restriction(origin.point.theta)
+        towards = normal.dot(target - centre).dot(normal)
+        progress = np.array([towards.dot(self.restriction(theta)) for theta in self._scouts])
+        found = []
+        for k in np.argsort(-progress)[:_RIVALS].tolist():
+            if k not in self._outposts:
+                point, values = (
+                    self.likelihood.at(self._scouts[k]),
+                    self.restriction(self._scouts[k]),
+                )
+                usable = point.solved and np.isfinite(values).all()
+                self._outposts[k] = (
+                    descend(self.likelihood, self.surface, values, point, rough=True)
+                    if usable
+                    else None
+                )
+            if (outpost := self._outposts[k]) is not None:
+                last, arrived = self.follow(outpost, target, 1.5, _RIVAL_STAGES)
+                found += [last] * arrived
+        return found
+
+    def _from_anywhere(self, near: list[Array], target: Array) -> list[Minimum]:
+        """Search from the points of the surface nearest to ``near``, and with the least mean."""
+        likelihood, surface = self.likelihood, self.surface
+        projected = [surface.project(theta, target) for theta in near]
         starts = [theta for theta in projected if theta is not None]
-        if starts and self.likelihood.pins is None:
-            frame = locate(self.likelihood.model, starts[-1], self.restriction, target)
+        if starts and likelihood.pins is None:
+            frame = locate(likelihood.model, starts[-1], self.restriction, target)
             if frame is not None and (frame.theta != starts[-1]).any():
                 starts.append(frame.theta)
-        return starts
-
-    def _checked(self, point: Point) -> Point:
-        return point if self.likelihood.holds(point) else _failed(point)
+        inside = [theta for theta in starts if likelihood.at(theta).solved]
+        found = [minimise_from(likelihood, surface, target, theta) for theta in inside or starts]
+        return [minimum for minimum in found if minimum is not None]
 
 
 def _outside(theta: Array) -> Point:
     return Point(theta, np.inf, Status.OUTSIDE_HULL)
-
-
-def _failed(point: Point) -> Point:
-    return Point(point.theta, np.nan, Status.FAILED)

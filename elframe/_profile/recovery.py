@@ -44,7 +44,7 @@ def minimise_from(
         start = relaxed.at(theta)
         if not start.solved:
             return None
-        theta = descend(relaxed, surface, target, start).point.theta
+        theta = descend(relaxed, surface, target, start, rough=True).point.theta
         point = likelihood.at(theta)
         pull /= 4 if pull > 1e-2 else 30
     return descend(likelihood, surface, target, point, polish=polish)

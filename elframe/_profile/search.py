@@ -1,5 +1,6 @@
 """The interval search: how far the profile goes in one direction before it meets the cut-off."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,9 @@ from elframe._profile.path import Profile
 from elframe._types import EPS, Array
 
 _MAX_STEPS = 400
-_TOLERANCE = 1e-6  # on the statistic, relative to the cut-off; a last Newton step squares it
+_MAX_VALLEYS = 8
+_TOLERANCE = 5e-5  # on the statistic, relative to the cut-off; a last Newton step squares it
+_FAR = 100  # standard errors, beyond which a level statistic is taken to stay level
 
 
 class End(NamedTuple):
@@ -34,19 +37,17 @@ def search_ray(profile: Profile, origin: Minimum, direction: Array, cutoff: floa
 class _Search:
     """Newton's method on the root of the statistic, which is nearly linear, kept in a bracket.
 
-    Only the inner end of the bracket is certain. The outer one may come from a long jump that
-    left the hull or the valley, so it is tried again from close by before it is believed.
+    Only the inner end of the bracket is certain, since any point below the cut-off proves that
+    its value is accepted. The outer end may lie in another valley, so it is tried again from
+    close by before it is believed.
     """
 
     def __init__(self, profile: Profile, origin: Minimum, direction: Array, cutoff: float) -> None:
-        self.profile, self.direction, self.cutoff = profile, direction, cutoff
+        self.profile, self.origin, self.direction, self.cutoff = profile, origin, direction, cutoff
         self.centre = profile.restriction(origin.point.theta)
         self.floor = origin.point.value
         self.unit = 1 / norm(profile.heading(origin, direction))
-        self.inner = _Station(0.0, origin)
-        self.outer, self.outer_minimum = np.inf, None
-        moving = direction != 0
-        self.spacing = 4 * EPS * float(np.abs(self.centre[moving] / direction[moving]).min())
+        self.trail = [_Station(0.0, origin)]
         self.limit = self._distance_to_bounds()
 
     def _distance_to_bounds(self) -> float:
@@ -69,88 +70,115 @@ class _Search:
             return End(self.limit, closed=False)
         if self.cutoff <= self.floor:
             return End(0.0, closed=True)
-        rise = self.cutoff - self.floor
-        distance, source = min(self.unit * rise**0.5, self.limit), self.inner
+        distance = self.unit * (self.cutoff - self.floor) ** 0.5
+        for _ in range(_MAX_VALLEYS):
+            end, reached = self._walk(min(distance, self.limit))
+            if end is not None and not end.closed:
+                return end
+            rival = self.profile.rival(self.origin, self._target(reached), stuck=end is None)
+            if rival is None or rival.value > self.cutoff - _TOLERANCE * (self.cutoff - self.floor):
+                return end or self._stuck(reached, rival)
+            self._check_floor(rival)
+            self.trail.append(_Station(reached, rival))
+            distance = min(self._newton(reached, rival), 1.5 * reached)
+        return self._stuck(reached, rival)
+
+    def _walk(self, distance: float) -> tuple[End | None, float]:
+        """The end in this valley and its distance; or None, and the nearest distance that failed."""
+        profile, cutoff, trail = self.profile, self.cutoff, self.trail
+        source, outer, stride = trail[-1], np.inf, np.inf
         for _ in range(_MAX_STEPS):
-            retrying = distance == self.outer
-            found = self.profile.step(source.minimum, self._target(distance))
-            proposal = np.nan
-            if found is not None and found.converged:
-                self._check_floor(found)
-                proposal = self._newton(distance, found)
-                if abs(found.point.value - self.cutoff) < _TOLERANCE * rise:
-                    if not self.profile.likelihood.holds(found.point):
-                        break
-                    polished = abs(proposal - distance) < 1e-4 * distance
-                    return End(min(proposal, self.limit) if polished else distance, closed=True)
-            if found is not None and found.converged and found.point.value < self.cutoff:
-                if distance == self.limit or self._levels_off(distance, found):
-                    return End(self.limit, closed=False)
-                self.inner = _Station(distance, found)
-                self.outer = np.inf if retrying else self.outer
-            elif retrying and self._collapsed():
-                return self._jump(found)
+            inner = trail[-1].distance
+            behind = trail[-2].minimum if source is trail[-1] and len(trail) > 1 else None
+            found = profile.step(source.minimum, self._target(distance), behind, aim=cutoff)
+            if found is None or not (found.converged or found.value < cutoff):
+                if self._touches(inner, distance, 1e-9):
+                    break
+                stride = (distance - inner) / 3
+                source, distance = trail[-1], inner + stride
+                continue
+            self._check_floor(found)
+            here, proposal = _Station(distance, found), self._newton(distance, found)
+            if found.converged and abs(found.value - cutoff) < _TOLERANCE * (cutoff - self.floor):
+                if not profile.likelihood.holds(found.point):
+                    break
+                if abs(proposal - distance) < 1e-4 * distance:
+                    return End(min(proposal, self.limit), closed=True), proposal
+                if abs(found.value - cutoff) < 1e-7 * cutoff:
+                    return End(distance, closed=True), distance
+            if found.value < cutoff:
+                trail.append(here)
+                if distance == self.limit or self._levels_off(_FAR, 1e-4):
+                    return End(self.limit, closed=False), distance
+                inner, stride = distance, 2 * stride
+                outer = np.inf if distance >= outer else outer
+            elif self._touches(inner, distance, 0.0):  # no float lies nearer the cut-off
+                return End(inner, closed=True), inner
+            elif self._touches(inner, distance, 1e-12):
+                break
             else:
-                self.outer = distance
-            current = distance
-            distance = self._next(proposal, blind=found is None or not found.converged)
-            near = found is not None and found.converged and distance != self.outer
-            closer = abs(distance - current) < distance - self.inner.distance
-            source = _Station(current, found) if found and near and closer else self.inner
-        raise self._failure()
+                outer = distance
+            distance = min(self._next(proposal, inner, outer), inner + stride, self.limit)
+            closer = abs(distance - here.distance) < 0.2 * (distance - inner) and distance != outer
+            source = here if closer else trail[-1]
+        return None, distance
 
     def _newton(self, distance: float, found: Minimum) -> float:
-        assert found.expansion is not None
-        slope = float(found.expansion.gradient.dot(self.profile.heading(found, self.direction)))
-        root = max(found.point.value - self.floor, 0.0) ** 0.5
+        slope = self.profile.slope(found, self.direction)
+        root = max(found.value - self.floor, 0.0) ** 0.5
         if not slope > 0 or root == 0:
-            return np.inf if found.point.value < self.cutoff else np.nan
-        return float(distance + ((self.cutoff - self.floor) ** 0.5 - root) * 2 * root / slope)
+            return np.inf if found.value < self.cutoff else np.nan
+        rate = slope / (2 * root)
+        step = ((self.cutoff - self.floor) ** 0.5 - root) / rate
+        # The root's chord from the estimate shows how it bends, which often saves an evaluation.
+        bend = (rate - root / distance) / distance * step / rate
+        return distance + (step * (1 - bend) if abs(bend) < 0.05 else step)
 
-    def _next(self, proposal: float, *, blind: bool) -> float:
-        inner = self.inner.distance
-        if self.outer == np.inf:
-            growth = 4 if inner < 1e3 * self.unit else 30
-            return min(proposal, growth * inner, self.limit)
-        if self._collapsed():
-            return self.outer
-        if inner < proposal < self.outer:
+    def _next(self, proposal: float, inner: float, outer: float) -> float:
+        if outer == np.inf:
+            return min(proposal, (4 if inner < 1e3 * self.unit else 30) * inner)
+        if inner < proposal < outer:
             return proposal
-        if not blind and proposal >= self.outer and self.outer - inner < 0.05 * self.outer:
-            return self.outer  # the inner points say that the end is farther: try it again
-        return (inner + self.outer) / 2
+        if self._touches(inner, outer, 0.05 if proposal >= outer else 1e-12):
+            return outer
+        return (inner + outer) / 2
 
-    def _collapsed(self) -> bool:
-        return self.outer - self.inner.distance <= max(1e-12 * self.outer, self.spacing)
+    def _touches(self, inner: float, outer: float, share: float) -> bool:
+        moving = self.direction != 0
+        spacing = 4 * EPS * float(np.abs(self.centre[moving] / self.direction[moving]).min())
+        return outer - inner <= max(share * max(outer, self.unit), spacing)
 
-    def _levels_off(self, distance: float, found: Minimum) -> bool:
-        """Whether the statistic has stopped rising, far out, too far below the cut-off."""
-        if self.outer < np.inf or distance < 1e4 * self.unit or distance < 2 * self.inner.distance:
+    def _levels_off(self, beyond: float, share: float) -> bool:
+        """Whether, far out, the last doubling closed less than a share of the gap to the cut-off."""
+        last = self.trail[-1]
+        if last.distance < beyond * self.unit:
             return False
-        gain = found.point.value - self.inner.minimum.point.value
-        return distance > 1e30 * self.unit or gain < 1e-4 * (self.cutoff - found.point.value)
+        earlier = next(s for s in reversed(self.trail) if 2 * s.distance <= last.distance)
+        gain = last.minimum.value - earlier.minimum.value
+        return gain < share * (self.cutoff - last.minimum.value) or last.distance > 1e30 * self.unit
 
-    def _jump(self, found: Minimum | None) -> End:
-        """The bracket has closed without meeting the cut-off."""
-        if found is None:  # the edge of the hull, or of where the equation is defined
-            at_bound = self.limit - self.inner.distance <= 1e-9 * self.inner.distance
-            return End(self.limit if at_bound else self.inner.distance, closed=False)
-        if found.converged and self.outer - self.inner.distance <= self.spacing:
-            return End(self.inner.distance, closed=True)  # no float lies nearer the cut-off
-        raise self._failure()
+    def _stuck(self, blocked: float, rival: Minimum | None) -> End:
+        """The profile could be followed no farther, and is still below the cut-off."""
+        inner = self.trail[-1]
+        if math.isfinite(self.limit) and self.limit - inner.distance <= 1e-6 * self.limit:
+            return End(self.limit, closed=False)
+        if self._levels_off(10, 0.05):  # into a range where the rows saturate or overflow
+            return End(self.limit, closed=False)
+        if rival is None and inner.distance > 0 and self._touches(inner.distance, blocked, 1e-9):
+            beyond = self.profile.predict(inner.minimum, self._target(blocked))
+            if beyond is None or not self.profile.likelihood.at(beyond).duals:
+                return End(inner.distance, closed=False)  # the edge of the equation's domain
+        point = inner.minimum.point
+        raise ConvergenceError(
+            "The search for an interval's end failed. Newton steps and bisection followed the "
+            f"profile to theta = {point.theta}, where the statistic is {point.value:.6g}, but "
+            f"could not reach the cut-off {self.cutoff:.6g}. The rows may not be smooth in theta, "
+            "or the sample may be too small; method='wald' needs no search."
+        )
 
     def _check_floor(self, found: Minimum) -> None:
         if found.point.value < self.floor - 1e-6 * (1 + self.floor):
             raise lower_minimum_error(found.point.theta, found.point.value, self.floor)
-
-    def _failure(self) -> ConvergenceError:
-        inner = self.inner.minimum.point
-        return ConvergenceError(
-            "The search for an interval's end failed. Newton steps and bisection followed the "
-            f"profile to theta = {inner.theta}, where the statistic is {inner.value:.6g}, but "
-            f"could not reach the cut-off {self.cutoff:.6g}. The rows may not be smooth in theta, "
-            "or the sample may be too small; method='wald' needs no search."
-        )
 
 
 def lower_minimum_error(theta: Array, value: float, floor: float) -> ConvergenceError:

@@ -48,9 +48,9 @@ def sensitivity_at(optimum: Optimum) -> Sensitivity:
     if not values[0] > 0:
         raise IncompatibleError("The statistic is flat at the estimate in some direction.")
     change = tangent @ vectors / np.sqrt(values)
-    scores = []
+    scores, parts = [], point.rows or likelihood.model.rows(theta)
     for k, jacobian in enumerate(likelihood.jacobians(theta)):
-        rows, dual = point.rows[k], point.duals[k]
+        rows, dual = parts[k], point.duals[k]
         slopes = rows @ (expansion.sensitivities[k] @ change)
         if dual.multiplier.any():
             slopes += jacobian.pull(dual.multiplier) @ change

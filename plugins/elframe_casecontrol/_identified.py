@@ -18,11 +18,40 @@ from elframe_casecontrol._risk import LinearRisk, Points, Terms, make_risk
 from elframe_casecontrol._study import Columns, read_study
 from elframe_jel import pseudo_values
 
+_MAX_SCORING_STEPS = 60
+
 
 class CaseControl(StudyEquation):
     """Pseudo-values of (n1 / n0) s (1 - pi) at a case, less s pi at a pair from the controls."""
 
     name = "case_control"
+
+    def maximise(self) -> Array:
+        """The root of the mean row, as the peak of the log likelihood whose gradient it is."""
+        theta, best, step = self.start, -np.inf, np.zeros_like(self.start)
+        shares = [counts / counts.sum() for counts in self.counts]
+        pairs = [share / self.controls.n_samples for share in shares[:-1]]
+        for _ in range(_MAX_SCORING_STEPS):
+            value, score, information = 0.0, np.zeros(len(theta)), np.zeros((len(theta),) * 2)
+            for group, sign, reach in (
+                (self.controls, -1, pairs),
+                (self.cases, 1, [self.ratio * shares[-1]]),
+            ):
+                for points, mass in group.weighted(reach):
+                    odds = sign * self.log_odds(points, theta + step)
+                    terms, miss = self.risk.gradient(points, theta + step), special.expit(-odds)
+                    value += mass @ np.log1p(-miss)
+                    score += sign * terms @ (mass * miss)
+                    information += terms * (mass * miss * (1 - miss)) @ terms.T
+            if not value >= best - 1e-12:
+                step = step / 3
+                continue
+            theta, best = theta + step, value
+            units = np.sqrt(information.diagonal()) + np.finfo(float).tiny
+            step = np.linalg.lstsq(information / units / units[:, None], score / units)[0] / units
+            if score @ step < 1e-14:
+                return np.asarray(theta + step)
+        return theta
 
     @property
     def weights(self) -> Array | None:
@@ -168,7 +197,10 @@ def case_control(
     )
     if isinstance(risk, LinearRisk):
         check_estimable(study, risk, margins)
-    return CaseControl(study, risk, margins)
+    equation = CaseControl(study, risk, margins)
+    with np.errstate(all="ignore"):
+        equation.start = equation.maximise()
+    return equation
 
 
 def odds_ratios(fit: el.Fit, confidence_level: float = 0.95) -> el.Table:

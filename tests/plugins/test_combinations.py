@@ -1,4 +1,4 @@
-"""Every equation with every adjuster, calibrator and diagnostic: sound, or refused with a reason."""
+"""Every equation with every adjuster, calibrator and diagnostic: sound, or refused with cause."""
 
 import numpy as np
 import pytest

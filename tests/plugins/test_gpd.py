@@ -63,13 +63,14 @@ def test_a_light_tail_respects_its_support():
     fit = el.fit("gpd", x, threshold=0)
     assert "theory covers shape > 0" in str(fit.summary())
     assert fit.test([-0.5, 0.49 * x.max()]).status == "outside_hull"
-    shape, scale = fit.confidence_region(n_points=20).boundary.T
+    with pytest.warns(el.UnboundedIntervalWarning, match="range ends first"):
+        shape, scale = fit.confidence_region(n_points=20).boundary.T
     assert (1 + shape * x.max() / scale > 0).all()
 
 
 def test_ties_at_the_threshold_are_left_out_and_reported(danish):
-    fit = el.fit("gpd", np.round(danish), k=100)
-    assert fit.n == (np.round(danish) > np.sort(np.round(danish))[-101]).sum() < 100
+    fit = el.fit("gpd", np.round(danish), k=110)
+    assert fit.n == (np.round(danish) > np.sort(np.round(danish))[-111]).sum() < 110
     assert f"{fit.n:.0f} of 2167 values lie strictly above" in str(fit.summary())
 
 

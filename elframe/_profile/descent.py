@@ -10,7 +10,7 @@ from elframe._profile.likelihood import Expansion, Likelihood, Point
 from elframe._profile.restriction import Axes, Surface
 from elframe._types import Array
 
-_MAX_STEPS, _ROUGH_STEPS = 100, 15
+_MAX_STEPS, _ROUGH_STEPS, _SHORTENINGS = 100, 15, 16
 _TOLERANCE = 1e-11  # on the Newton decrement, which is twice what is left to gain
 _ROUGH_TOLERANCE = 1e-3
 _NOISE = 1e-6  # a gain this small may be hidden by rounding in the rows
@@ -72,6 +72,8 @@ def descend(
         found = Minimum(point, True, expansion, axes, curvature)
         if escape is None and decrement < _enough(point.value, aim, rough):
             return found._replace(pending=step, gain=decrement / 2)
+        if aim is not None and point.value < 0.9 * aim and iteration > _ROUGH_STEPS:
+            break
         values.append(point.value)
         if len(values) > 10 and values[-11] - values[-1] < _NOISE * (1 + point.value):
             return (
@@ -130,7 +132,7 @@ def _backtrack(
 ) -> Point | None:
     """The first shortening of ``move`` that achieves a share of the promised gain."""
     value = origin.point.value
-    for _ in range(30):
+    for _ in range(_SHORTENINGS):
         if not gain > 1e-13 * (1 + value):
             break
         point = _moved(likelihood, surface, target, origin, move)

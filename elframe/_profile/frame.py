@@ -14,6 +14,7 @@ from elframe._types import EPS, Array, Indices
 # A column of rows no larger than the rounding in its own computation counts as zero.
 _ROUNDING = 8 * EPS
 _IDENTIFIED = 1e-11
+_FAINTEST_PIN = 1e-8
 PIN_TOLERANCE = 1e-6
 
 
@@ -106,12 +107,28 @@ def linearise(
         if not np.isfinite(means).all():
             return None
         whitening = _whiten(model, k, rows, plain[k]._magnitudes(theta, weights) / total)
+        if whitening.null.size and not model.numerical:
+            whitening = _stiffened(whitening, means[:, 1:])
         whitenings.append(whitening)
         free.append(whitening.free.T.dot(means))
         null.append(whitening.null.T.dot(means))
     stacked = np.concatenate(free + null)
     rank = sum(map(len, free))
     return Linearisation(theta, basis, stacked[:, 0], stacked[:, 1:], rank, tuple(whitenings))
+
+
+def _stiffened(whitening: Whitening, slope: Array) -> Whitening:
+    """Rescale the vanishing combinations that do move with theta, to move as the others do.
+
+    A predictor far from zero leaves them a tiny share of their columns, and the frame lopsided.
+    """
+    free, null = whitening.free.T @ slope, whitening.null.T @ slope
+    lengths = np.sqrt((free**2).sum(axis=0) + (null**2).sum(axis=0))
+    shares = np.abs(null / np.where(lengths > 0, lengths, 1.0)).max(axis=1)
+    shares[shares < _FAINTEST_PIN] = 1.0
+    sizes = whitening.sizes.copy()
+    sizes[np.setdiff1d(np.arange(len(sizes)), whitening.columns)] *= shares
+    return whitening._replace(null=whitening.null / shares, sizes=sizes)
 
 
 def frame_at(

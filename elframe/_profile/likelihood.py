@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from elframe._errors import Status
-from elframe._jacobian import Jacobian
+from elframe._errors import ConvergenceError, Status
+from elframe._jacobian import Jacobian, SharedJacobian
 from elframe._linalg import all_finite, identity
 from elframe._model import Model
 from elframe._profile.adjustment import Adjustment
@@ -116,7 +116,11 @@ class Likelihood:
 
     def jacobians(self, theta: Array) -> tuple[Jacobian, ...]:
         """The derivatives of the rows in frame coordinates, computed once if they are constant."""
-        jacobians = self._constant or self.model.jacobians(theta, self.basis)
+        try:
+            jacobians = self._constant or self.model.jacobians(theta, self.basis)
+        except ConvergenceError:  # rows too flat to difference; a descent stops at the NaN
+            shapes = self.model.shapes
+            return tuple(SharedJacobian(np.full((r, len(theta)), np.nan), n) for n, r in shapes)
         if self.model.affine:
             self._constant = jacobians
         return jacobians

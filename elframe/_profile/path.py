@@ -18,6 +18,7 @@ from elframe._types import Array
 _MAX_STAGES = 150
 _RIVAL_STAGES = 12
 _RIVALS = 8
+_AT_THE_HULL = 8.0
 
 
 class Profile:
@@ -50,7 +51,22 @@ class Profile:
             _, slide, info = lapack.dposv(origin.curvature, push)
             if not info and norm(slide) < 1e3 * norm(move):
                 move = move - axes.tangent.dot(slide)
+            if not info and self.surface.bounded:
+                move = self._along_bounds(origin, move)
         return move
+
+    def _along_bounds(self, origin: Minimum, move: Array) -> Array:
+        """The cheapest change to ``move`` that keeps profiled parameters on their bounds."""
+        basis, tangent, theta = self.likelihood.basis, origin.axes.tangent, origin.point.theta
+        theta = theta if origin.pending is None else theta + basis.dot(origin.pending)
+        units = np.abs(basis).max(axis=1, keepdims=True)
+        held = (np.abs(self.surface.bounds - theta[:, None]) < 1e-9 * units).any(axis=1)
+        if not held.any():
+            return move
+        rows = (basis / units)[held]
+        rows = rows[np.abs(rows @ tangent).max(axis=1) > 1e-9]
+        yields = tangent @ np.linalg.solve(origin.curvature, (rows @ tangent).T)
+        return np.asarray(move - yields @ np.linalg.lstsq(rows @ yields, rows @ move)[0])
 
     def slope(self, origin: Minimum, change: Array) -> float:
         """The profile's derivative as the restriction's value changes."""
@@ -60,10 +76,15 @@ class Profile:
         move = self.heading(origin, target - self.restriction(origin.point.theta))
         return move if origin.pending is None else move + origin.pending
 
-    def predict(self, origin: Minimum, target: Array) -> Array | None:
-        """Where the minimum at ``target`` should be."""
-        move = self.likelihood.basis.dot(self._move(origin, target))
-        return self.surface.project(origin.point.theta + move, target)
+    def undefined(self, origin: Minimum, target: Array) -> bool:
+        """Whether ``target`` is beyond the equation's domain, whatever the profiled parameters."""
+        tangent = origin.axes.tangent.T
+        moves = np.vstack([self._move(origin, target), tangent, -tangent])
+        for theta in origin.point.theta + moves @ self.likelihood.basis.T:
+            projected = self.surface.project(theta, target)
+            if projected is not None and self.likelihood.at(projected).duals:
+                return False
+        return True
 
     def step(
         self,
@@ -147,6 +168,11 @@ class Profile:
             near.insert(0, last.point.theta)
         if not any(minimum.converged for minimum in minima):
             minima += self._from_anywhere(near, target)
+        # On the way out of the hull the statistic rises without limit. If it did not, the way
+        # was merely lost.
+        if not minima and origin is not None and last.value < origin.value + _AT_THE_HULL:
+            if not self.undefined(last, target):
+                minima.append(last._replace(converged=False, gain=-np.inf))
         return min(minima, key=lambda m: m.value - 1e-5 * (1 + m.value) * m.converged, default=None)
 
     def _from_scouts(self, origin: Minimum, target: Array) -> list[Minimum]:

@@ -100,6 +100,7 @@ class Surface:
         """A point near theta at which the restriction equals ``target``; None if none is found."""
         restriction, (low, high) = self.restriction, self.bounds.T
         held = np.zeros(len(theta), dtype=np.bool_)
+        gaps = []
         for _ in range(60):
             gap = target - restriction(theta)
             axes = self._free_axes(theta)
@@ -107,6 +108,14 @@ class Surface:
             pin_gap = np.empty(0) if self.pins is None else self.pins.values(theta)
             if not np.isfinite(move).all() or not np.isfinite(pin_gap).all():
                 return None
+            if self.pins is not None:
+                gaps.append(norm(pin_gap))
+                if len(gaps) > 2 and gaps[-1] > 0.5 * gaps[-2]:  # at rounding, or past a fold
+                    return (
+                        theta
+                        if gaps[-1] < self.pins.noise and norm(move) < self.pins.noise
+                        else None
+                    )
             if held.any() or self.pins is not None:
                 move = move + self._repair(theta, axes.tangent, move, pin_gap, held)
             step = self._defined_step(theta, self.basis.dot(move), norm(gap), target)

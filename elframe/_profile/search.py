@@ -14,7 +14,11 @@ from elframe._types import EPS, Array
 _MAX_STEPS = 400
 _MAX_VALLEYS = 8
 _TOLERANCE = 5e-5  # on the statistic, relative to the cut-off; a last Newton step squares it
-_FAR = 100  # standard errors, beyond which a level statistic is taken to stay level
+# An end is infinite if, beyond so many standard errors, doubling the distance closes less than
+# this share of the gap to the cut-off. Less will do where the rows saturate or overflow, and stop
+# the search.
+_LEVEL, _SATURATED = (100, 1e-4), (10, 0.05)
+_SETBACKS = 10
 
 
 class End(NamedTuple):
@@ -49,6 +53,7 @@ class _Search:
         self.unit = 1 / norm(profile.heading(origin, direction))
         self.trail = [_Station(0.0, origin)]
         self.limit = self._distance_to_bounds()
+        self.resolution = 1e-9 if (pins := profile.likelihood.pins) is None else 10 * pins.noise
 
     def _distance_to_bounds(self) -> float:
         coordinates = self.profile.restriction.coordinates
@@ -86,13 +91,16 @@ class _Search:
     def _walk(self, distance: float) -> tuple[End | None, float]:
         """The end in this valley and its distance; or None, and the nearest distance that failed."""
         profile, cutoff, trail = self.profile, self.cutoff, self.trail
-        source, outer, stride = trail[-1], np.inf, np.inf
+        source, outer, stride, setbacks = trail[-1], np.inf, np.inf, 0
         for _ in range(_MAX_STEPS):
             inner = trail[-1].distance
             behind = trail[-2].minimum if source is trail[-1] and len(trail) > 1 else None
             found = profile.step(source.minimum, self._target(distance), behind, aim=cutoff)
+            setbacks += found is None or not found.converged
+            if setbacks > _SETBACKS and self._levels_off(*_SATURATED):
+                return End(self.limit, closed=False), distance
             if found is None or not (found.converged or found.value < cutoff):
-                if self._touches(inner, distance, 1e-9):
+                if self._touches(inner, distance, self.resolution):
                     break
                 stride = (distance - inner) / 3
                 source, distance = trail[-1], inner + stride
@@ -102,13 +110,13 @@ class _Search:
             if found.converged and abs(found.value - cutoff) < _TOLERANCE * (cutoff - self.floor):
                 if not profile.likelihood.holds(found.point):
                     break
-                if abs(proposal - distance) < 1e-4 * distance:
+                if abs(proposal - distance) < 2 * distance * abs(found.value - cutoff) / cutoff:
                     return End(min(proposal, self.limit), closed=True), proposal
                 if abs(found.value - cutoff) < 1e-7 * cutoff:
                     return End(distance, closed=True), distance
             if found.value < cutoff:
                 trail.append(here)
-                if distance == self.limit or self._levels_off(_FAR, 1e-4):
+                if distance == self.limit or self._levels_off(*_LEVEL):
                     return End(self.limit, closed=False), distance
                 inner, stride = distance, 2 * stride
                 outer = np.inf if distance >= outer else outer
@@ -162,12 +170,17 @@ class _Search:
         inner = self.trail[-1]
         if math.isfinite(self.limit) and self.limit - inner.distance <= 1e-6 * self.limit:
             return End(self.limit, closed=False)
-        if self._levels_off(10, 0.05):  # into a range where the rows saturate or overflow
+        if self._levels_off(*_SATURATED):
             return End(self.limit, closed=False)
-        if rival is None and inner.distance > 0 and self._touches(inner.distance, blocked, 1e-9):
-            beyond = self.profile.predict(inner.minimum, self._target(blocked))
-            if beyond is None or not self.profile.likelihood.at(beyond).duals:
-                return End(inner.distance, closed=False)  # the edge of the equation's domain
+        cornered = inner.distance > 1e-6 * self.unit and self._touches(
+            inner.distance, blocked, self.resolution
+        )
+        if (
+            rival is None
+            and cornered
+            and self.profile.undefined(inner.minimum, self._target(blocked))
+        ):
+            return End(inner.distance, closed=False)
         point = inner.minimum.point
         raise ConvergenceError(
             "The search for an interval's end failed. Newton steps and bisection followed the "

@@ -9,6 +9,8 @@ import elframe as el
 from elframe.toolkit import Array, Sample, check_count, check_number, read_sample
 
 MIN_EXCESSES = 5
+# Below this, the support ends so near the largest excess that floats cannot tell them apart.
+LEAST_SHAPE = -5.0
 
 
 class Gpd:
@@ -16,7 +18,7 @@ class Gpd:
 
     name = "gpd"
     names = ("shape", "scale")
-    bounds = ((None, None), (0.0, None))
+    bounds = ((LEAST_SHAPE, None), (0.0, None))
     recommended_calibrator = "calibration:f"
 
     def __init__(
@@ -92,14 +94,20 @@ def _zhang(excesses: Array, r: float, guess: Array | None) -> Array:
     # Below s = -25 the largest excess is the end of the support, to rounding.
     while gap(low := max(centre - reach, -25.0)) * gap(high := min(centre + reach, 600.0)) > 0:
         if reach > 700:
-            raise ValueError(
-                f"No generalized Pareto law fits these {len(excesses)} excesses: they crowd "
-                "against their largest value, as capped or tied data do. Lower the threshold."
-            )
+            raise _crowded(excesses)
         reach *= 4
     s = optimize.brentq(gap, low, high, xtol=1e-14)
     mean = float(logs_over_s(s).mean())
+    if s * mean <= LEAST_SHAPE:
+        raise _crowded(excesses)
     return np.array([s * mean, largest * mean / special.exprel(s)])
+
+
+def _crowded(excesses: Array) -> ValueError:
+    return ValueError(
+        f"No generalized Pareto law fits these {len(excesses)} excesses: they crowd against their "
+        "largest value, as capped or tied data do. Lower the threshold."
+    )
 
 
 def threshold_below(x: Array, k: int) -> float:
@@ -123,7 +131,8 @@ def gpd(
     """The generalized Pareto law of the excesses over a threshold (Worms and Worms; Zhang 2007).
 
     The parameters are ``"shape"`` and ``"scale"``, with SciPy's sign: a heavy tail has shape > 0.
-    F calibration is recommended. The equation reports ``threshold``, ``n_excesses`` and ``rate``.
+    The shape is bounded below by -5. F calibration is recommended. The equation reports
+    ``threshold``, ``n_excesses`` and ``rate``.
 
     Parameters
     ----------

@@ -14,7 +14,7 @@ class _TailAndRate:
     """The equations of all the data: the values below the threshold fold into one weighted row."""
 
     names = ("shape", "scale", "rate")
-    bounds = ((None, None), (0.0, None), (0.0, 1.0))
+    bounds = (*Gpd.bounds, (0.0, 1.0))
 
     def __init__(self, tail: Gpd) -> None:
         self._tail, self.effective_n = tail, tail.n_excesses

@@ -160,7 +160,28 @@ def farthest(fit, position, sign, cutoff, rng, tries=2):
     return best
 
 
-def judge_interval(fit, position, ends, rng):
+def some_distribution_fits(model, rng, tries=30):
+    """Whether least squares, over positive probabilities and theta, can zero the mean row."""
+    (n, _), scale = model.shapes[0], np.abs(model.start) + 1e-300
+    root = np.linalg.qr(model.rows(model.start)[0], mode="r")
+
+    def rows(x):
+        return np.linalg.solve(root.T, model.rows(model.start + scale * x[n:])[0].T).T
+
+    for _ in range(tries):
+        start = rng.normal(size=n + len(scale)) * rng.choice([0.3, 1.5])
+        with np.errstate(all="ignore"):
+            x = optimize.least_squares(
+                lambda x: np.nan_to_num(special.softmax(x[:n]) @ rows(x), 0, 1e3, 1e3, -1e3),
+                start,
+                max_nfev=60,
+            ).x
+            if np.isfinite(rows(x)).all() and hull_margin(rows(x)) > 1e-6:
+                return True
+    return False
+
+
+def judge_interval(fit, position, ends, n_open, rng):
     """Each end is attained by feasible probabilities, and another optimiser gets no farther."""
     cutoff, model = stats.chi2.ppf(0.95, 1), fit.model
     centre, error = fit.estimate[position], fit.standard_errors[position]
@@ -173,10 +194,11 @@ def judge_interval(fit, position, ends, rng):
                 return f"infinite end, but the statistic is {far} far out"
             continue
         result = fit.test({position: end})
-        if end in model.bounds[position]:
-            result = fit.test({position: end - sign * 1e-7 * abs(end - centre)})
-            if result.statistic > cutoff + 1e-3:
-                return f"end on a bound, where the statistic is {result.statistic}"
+        if end in model.bounds[position] or (n_open and abs(result.statistic - cutoff) > 1e-3):
+            step = sign * 1e-4 * abs(end - centre)  # an open end: the parameter's range ends here
+            inside, outside = (fit.test({position: end + s}).statistic for s in (-step, step))
+            if inside > cutoff + 1e-3 or outside < np.inf:
+                return f"an open end, where the statistic goes from {inside} to {outside}"
             continue
         resolution = 100 * np.spacing(abs(end)) / abs(end - centre)
         if not abs(result.statistic - cutoff) < 1e-4 + resolution:

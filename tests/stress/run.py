@@ -17,6 +17,7 @@ import numpy as np
 from scipy import stats
 
 import elframe as el
+from elframe.toolkit import Model
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from stress import judges, problems
@@ -52,8 +53,14 @@ def check_equation(kind, rng):
         fit = el.fit(equation, adjuster=adjuster, calibrator="chi2")
     except el.IncompatibleError as error:
         return "refused", str(error)
+    except el.ConvergenceError:
+        if adjuster != "none" or judges.some_distribution_fits(Model(equation), rng):
+            raise
+        return "infeasible", ""
     position = int(rng.integers(len(fit.names)))
-    ends = fit.confidence_interval(parameter=position)
+    with warnings.catch_warnings(record=True) as open_ends:
+        warnings.simplefilter("always", el.UnboundedIntervalWarning)
+        ends = fit.confidence_interval(parameter=position)
     if np.isnan(ends).any():
         rows = fit.model.rows(fit.estimate)
         full = all(
@@ -66,7 +73,7 @@ def check_equation(kind, rng):
     if kind == "quantile":
         expected = judges.quantile_interval(equation._x, equation._q, stats.chi2.ppf(0.95, 1))
         return verdict(None if tuple(ends) == expected else f"{ends} is not {expected}")
-    return verdict(judges.judge_interval(fit, position, ends, rng))
+    return verdict(judges.judge_interval(fit, position, ends, len(open_ends), rng))
 
 
 def verdict(complaint):
@@ -115,7 +122,7 @@ def main():
                 print(f"{number} {kind}: {outcome}: {detail[:160]}", flush=True)
     counts = dict(sorted(counts.items()))
     counts["all"] = total = sum(counts.values(), collections.Counter())
-    outcomes = ("right", "refused", "degenerate", "failed", *FAULTS)
+    outcomes = ("right", "refused", "degenerate", "infeasible", "failed", *FAULTS)
     print(el.Table({name: [c[name] for c in counts.values()] for name in outcomes}, list(counts)))
     return int(any(total[fault] for fault in FAULTS) or total["failed"] >= options.problems / 1000)
 

@@ -52,7 +52,8 @@ class Model:
             )
         self.equation = equation
         self.names = _checked_names(equation.names)
-        self.bounds = _checked_bounds(getattr(equation, "bounds", None), self.names)
+        bounds = getattr(equation, "bounds", None)
+        self.bounds, self._bounded = _checked_bounds(bounds, self.names), bounds is not None
         self.start = self.checked_point(equation.start, "start")
         self.affine = bool(getattr(equation, "affine", False))
         self.numerical = getattr(equation, "jacobian", None) is None

@@ -14,6 +14,7 @@ from elframe._linalg import norm
 from elframe._profile.estimate import Optimum
 from elframe._profile.path import Profile
 from elframe._profile.restriction import Restriction
+from elframe._profile.scalar import scalar_mean_ends
 from elframe._profile.search import End, search_ray
 from elframe._profile.steps import step_end
 from elframe._specs import Calibrator, NullDistribution
@@ -108,6 +109,10 @@ class Analysis:
                 )
             ends = [step_end(self.likelihood, centre, sign, cutoff) for sign in (-1, 1)]
             closed = [bool(np.isfinite(end)) for end in ends]
+        elif restriction.coordinates is not None and (
+            quick := scalar_mean_ends(self.optimum, cutoff)
+        ):
+            return quick
         else:
             found = self.search(restriction, np.array([[-1.0], [1.0]]), cutoff)
             ends = [centre - found[0].distance, centre + found[1].distance]

@@ -87,7 +87,9 @@ def _warn_of(result: Fit, rank: int) -> None:
         warn(
             f"The statistic has several minima: {listed}. The first is used.", MultipleMinimaWarning
         )
-    on_bound = (result.estimate[:, None] == model.bounds).any(axis=1)
-    if on_bound.any():
+    if (
+        model._bounded
+        and (on_bound := (result.estimate[:, None] == model.bounds).any(axis=1)).any()
+    ):
         names = ", ".join(name for name, flag in zip(result.names, on_bound, strict=True) if flag)
         warn(f"The estimate of {names} is on its bound, where the chi-squared limit may not hold.")

@@ -47,7 +47,7 @@ def find_minima(model: Model, adjustment: Adjustment, starts: Sequence[Array]) -
     frames: list[Linearisation | None] = []
     stranded = None
     for k, start in enumerate(itertools.chain(starts, _spare_starts(starts[0]))):
-        start = start.clip(*model.bounds.T)
+        start = start.clip(*model.bounds.T) if model._bounded else start
         try:
             frames.append(locate(model, start))
             found += _minima_from(model, adjustment, start, frames[-1])

@@ -1,13 +1,14 @@
 """The mean of the rows, linearised: it gives the frame, the rank and the covariance."""
 
 import functools
+import math
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 from scipy.linalg import lapack
 
-from elframe._linalg import independent_columns, inverse_root, moments, null_space
+from elframe._linalg import identity, independent_columns, inverse_root, moments, null_space
 from elframe._model import Model
 from elframe._types import EPS, Array, Indices
 
@@ -16,6 +17,7 @@ _ROUNDING = 8 * EPS
 _IDENTIFIED = 1e-11
 _FAINTEST_PIN = 1e-8
 PIN_TOLERANCE = 1e-6
+_FIRST, _NO_COLUMNS = np.arange(1), np.empty((1, 0))
 
 
 class Whitening(NamedTuple):
@@ -50,14 +52,14 @@ class Linearisation:
     def _singular(self) -> tuple[Array, Array, Array]:
         lengths = np.sqrt((self.slope**2).sum(axis=0))
         lengths[lengths == 0] = 1.0
-        if len(lengths) == 1:
-            return lengths, np.array([float(self.slope.any())]), np.ones((1, 1))
         _, values, right = np.linalg.svd(self.slope / lengths)
         return lengths, np.pad(values, (0, len(lengths) - len(values))), right
 
     @property
     def conditioning(self) -> float:
         """The slope's least singular value, with columns of length 1."""
+        if len(self.theta) == 1:
+            return float(any(self.slope[:, 0].tolist()))
         return float(self._singular[1][-1])
 
     @property
@@ -94,7 +96,7 @@ def linearise(
     """Linearise at theta, where the rows are ``parts``. None if a derivative is not finite."""
     jacobians = model.jacobians(theta, basis if model.numerical else None)
     if basis is None:
-        basis, plain, framed = np.eye(len(theta)), jacobians, jacobians
+        basis, plain, framed = identity(len(theta)), jacobians, jacobians
     elif model.numerical:
         inverse = np.linalg.pinv(basis / _units(basis), rcond=0) / _units(basis).T
         plain, framed = tuple(j.along(inverse) for j in jacobians), jacobians
@@ -135,6 +137,12 @@ def frame_at(
     model: Model, theta: Array, parts: tuple[Array, ...], basis: Array | None = None
 ) -> Linearisation | None:
     """Linearise in the frame, going round again if the first basis cost accuracy."""
+    if (
+        model.r == len(theta) == 1
+        and not model.numerical
+        and (found := _scalar_frame(model, theta, parts[0][:, 0]))
+    ):
+        return found
     first = linearise(model, theta, parts, basis)
     if first is None or not first.identified or first.conditioning > 1e-2:
         return first and first.reframed()
@@ -150,6 +158,22 @@ def frame_at(
         if not check.identified:
             return check.reframed()
     return second.reframed()
+
+
+def _scalar_frame(model: Model, theta: Array, column: Array) -> Linearisation | None:
+    """The same for one equation and one parameter, in floats; None if anything is near zero."""
+    (jacobian,), weights, n = model.jacobians(theta), model.weights[0], model.n
+    slope = jacobian.total(weights).item() / n
+    square = float(column.dot(column * weights if model.weighted else column))
+    noise = _ROUNDING * jacobian._magnitudes(theta, weights).item()
+    if not (max(noise, 1e-140) < math.sqrt(square) < 1e140 and 1e-140 < abs(slope) < 1e140):
+        return None
+    free = n * math.sqrt(model.statistic_scale / square)
+    numbers = np.array(
+        [1 / (free * slope), free * weights.dot(column) / n, free, (square / n) ** 0.5]
+    )
+    whitening = Whitening(_FIRST, numbers[2:3, None], _NO_COLUMNS, numbers[3:])
+    return Linearisation(theta, numbers[:1, None], numbers[1:2], identity(1), 1, (whitening,))
 
 
 def _units(basis: Array) -> Array:

@@ -60,7 +60,7 @@ class Likelihood:
             self.pins = Pins.of(model, frame)
             self.model = model._with_columns(tuple(w.columns for w in frame.whitenings))
         self.affine = model.affine and not adjustment.adds_rows
-        self.bounded = bool(np.isfinite(model.bounds).any())
+        self.bounded = model._bounded
         self.scouts: list[Array] | None = None  # found when first needed
         self._constant: tuple[Jacobian, ...] | None = None
 

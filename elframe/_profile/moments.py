@@ -5,7 +5,7 @@ For r = p it finds the estimate. For r > p, or on a surface, it finds a start fo
 
 import numpy as np
 
-from elframe._linalg import norm
+from elframe._linalg import all_finite, norm
 from elframe._model import Model
 from elframe._profile.frame import Linearisation, frame_at
 from elframe._profile.restriction import Restriction, Surface
@@ -24,13 +24,15 @@ def locate(
     rough: bool = False,
 ) -> Linearisation | None:
     """The frame where the whitened mean is least. None if the rows at the start are undefined."""
-    restriction = restriction or Restriction.picking([], len(theta))
-    target = np.empty(0) if target is None else target
     parts = model.rows(theta)
     frame = frame_at(model, theta, parts) if _defined(parts) else None
+    if frame is None or norm(frame.offset) < _ROOT:
+        return frame
+    restriction = restriction or Restriction.picking([], len(theta))
+    target = np.empty(0) if target is None else target
     exact = model.r <= len(theta) - restriction.size
     for _ in range(8 if rough else _MAX_STEPS if exact else 30):
-        if frame is None or norm(frame.offset) < (1e-3 if rough else _ROOT):
+        if norm(frame.offset) < (1e-3 if rough else _ROOT):
             break
         surface = Surface(restriction, frame.basis, model.bounds)
         tangent = surface.axes(frame.theta).tangent
@@ -80,4 +82,4 @@ def _distances(model: Model, frame: Linearisation, parts: tuple[Array, ...]) -> 
 
 
 def _defined(parts: tuple[Array, ...]) -> bool:
-    return all(np.isfinite(part).all() for part in parts)
+    return all(map(all_finite, parts))

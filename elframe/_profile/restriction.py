@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from elframe._differences import differentiate_function
-from elframe._linalg import norm, null_space
+from elframe._linalg import identity, norm, null_space
 from elframe._profile.frame import PIN_TOLERANCE
 from elframe._profile.pins import Pins
 from elframe._types import EPS, Array, Indices
@@ -25,7 +25,7 @@ class Restriction:
     @classmethod
     def picking(cls, coordinates: "list[int] | range", p: int) -> "Restriction":
         chosen = np.array(coordinates, dtype=np.intp)
-        return cls(np.eye(p)[chosen], None, chosen)
+        return cls(identity(p).take(chosen, axis=0), None, chosen)
 
     @property
     def size(self) -> int:

@@ -56,6 +56,7 @@ def test_the_identified_model_on_factor_v():
     assert f"p = {pearson.pvalue:.4g}" in str(fit.summary())
 
 
+@pytest.mark.filterwarnings("ignore::elframe.RedundantEquationsWarning")  # if no term has an effect
 @given(*[st.lists(st.integers(1, 500), min_size=4, max_size=4)] * 2)
 def test_the_interaction_is_the_case_only_log_odds_ratio(controls, cases):
     fit = el.fit(table("case_control", (controls, cases)))

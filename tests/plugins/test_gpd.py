@@ -69,8 +69,8 @@ def test_a_light_tail_respects_its_support():
 
 
 def test_ties_at_the_threshold_are_left_out_and_reported(danish):
-    fit = el.fit("gpd", np.round(danish), k=110)
-    assert fit.n == (np.round(danish) > np.sort(np.round(danish))[-111]).sum() < 110
+    fit = el.fit("gpd", np.round(danish), k=105)
+    assert fit.n == (np.round(danish) > np.sort(np.round(danish))[-106]).sum() < 105
     assert f"{fit.n:.0f} of 2167 values lie strictly above" in str(fit.summary())
 
 

@@ -66,7 +66,7 @@ class Model:
         with np.errstate(all="ignore"):
             parts = self._values(self.start)
         self.shapes = tuple((part.shape[0], part.shape[1]) for part in parts)
-        self._all_shapes, self._resampled = self.shapes, False
+        self._all_shapes, self._searched_locally = self.shapes, False
         self._columns: tuple[Indices, ...] | None = None
         self._constant: tuple[Jacobian, ...] | None = None
         self._set_weights(getattr(equation, "weights", None))
@@ -219,7 +219,7 @@ class Model:
         other = copy.copy(self)
         parts = self.split(as_floats(weights, "weights"))
         other._set_weights(parts if len(parts) > 1 else parts[0])
-        other._constant, other._resampled = None, True
+        other._constant, other._searched_locally = None, True
         return other
 
     def take(self, indices: Sequence[Indices]) -> "Model":
@@ -229,7 +229,7 @@ class Model:
         """
         if self.rebuilds:
             other = Model(self.equation.take(*indices))
-            other._resampled = True
+            other._searched_locally = True
             return other
         sizes = zip(indices, self.sample_sizes, strict=True)
         return self.reweighted(np.concatenate([np.bincount(i, minlength=n) for i, n in sizes]))

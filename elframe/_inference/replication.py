@@ -1,16 +1,19 @@
 """The replications of a coverage study: the part that runs on workers."""
 
+import copy
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
+from scipy import special
 
 from elframe._errors import Status, quietly
 from elframe._inference.analysis import Analysis
 from elframe._inference.fit import check_fittable
+from elframe._inference.hypothesis import Hypothesis
 from elframe._inference.parsing import restrict_values
-from elframe._inference.question import answer_from_fit
+from elframe._inference.question import Answer, answer_from_fit
 from elframe._inference.tests import ask
 from elframe._model import Model
 from elframe._plugins.registry import Registry
@@ -76,7 +79,7 @@ class Replicator:
                 restriction, target = restrict_values(truth, model, optimum.point.theta, "truth")
                 answer = answer_from_fit(optimum, restriction, target)
         else:
-            answer, hypothesis = ask(model, adjustment, truth)
+            answer, hypothesis = self._ask(model, adjustment, truth)
         status, outcomes = answer.point.status, []
         for choice in self.calibrators:
             try:
@@ -98,6 +101,16 @@ class Replicator:
             except Exception as error:
                 outcomes.append(_failed(error))
         return outcomes
+
+    def _ask(self, model: Model, adjustment: Adjustment, truth: Any) -> tuple[Answer, Hypothesis]:
+        """Other valleys can only lower the statistic, so they are left alone if it is low already."""
+        local = copy.copy(model)
+        local._searched_locally = True
+        answer, hypothesis = ask(local, adjustment, truth)
+        low = answer.statistic < special.chdtri(answer.df, 1 - min(self.levels)) / 2
+        return (
+            (answer, hypothesis) if low or not answer.n_profiled else ask(model, adjustment, truth)
+        )
 
     def _lengths(self, analysis: Analysis, restriction: Restriction) -> Array:
         if restriction.size > 1:

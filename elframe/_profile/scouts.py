@@ -13,7 +13,7 @@ from elframe._profile.likelihood import Likelihood
 from elframe._profile.moments import locate
 from elframe._types import Array
 
-_RUGGED = 0.25  # the leverage from which other valleys are looked for
+_RUGGED = 0.3  # the leverage from which other valleys are looked for
 _PROBES = 4
 _SINGLE_ROWS, _MIXED_ROWS, _MIXTURES = 4, 12, 8
 
@@ -32,7 +32,7 @@ def _leverage(likelihood: Likelihood) -> Array:
     """How far each row's Jacobian is from the mean one, as a share of their sum."""
     frame, model, found = likelihood.frame, likelihood.model, []
     # A resample is searched from the original estimate alone: it only moves a cut-off a little.
-    if frame is None or likelihood.pins is not None or model._resampled:
+    if frame is None or likelihood.pins is not None or model._searched_locally:
         return np.zeros(1)
     jacobians = likelihood.jacobians(frame.theta)
     if all(isinstance(jacobian, SharedJacobian) for jacobian in jacobians):

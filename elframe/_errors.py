@@ -64,7 +64,7 @@ class UnboundedIntervalWarning(ElframeWarning):
 
 
 class MultipleMinimaWarning(ElframeWarning):
-    """Different starts led to different minima."""
+    """The statistic has several minima, so one lower than those found cannot be ruled out."""
 
 
 class PluginWarning(ElframeWarning):

@@ -44,7 +44,7 @@ class Jacobian(abc.ABC):
         return DenseJacobian((self.dense().reshape(n * r, p) @ directions).reshape(n, r, -1))
 
     def _pulled_moments(self, vector: Array, mass: Array, rows: Array) -> tuple[Array, Array]:
-        """With u_i = ``vector' J_i``: the sums of ``mass_i g_i u_i'`` and of ``mass_i u_i u_i'``."""
+        """With u_i = vector' J_i: the sums of mass_i g_i u_i' and of mass_i u_i u_i'."""
         pulled = self.pull(vector)
         damped = pulled.T * mass
         return damped.dot(rows).T, damped.dot(pulled)

@@ -22,7 +22,7 @@ MEANS = np.array([1.0, 0.5])
 
 
 def simulate(n, rho, rng, dependence=0.0):
-    """Normal controls with correlation `dependence`, and cases that differ by rho (g - 1)(e - 1/2)."""
+    """Normal controls with correlation `dependence`, and cases with the same true `slopes`."""
     swap = np.array([[0, 1], [1, 0]])
     controls = (1 - rho**2) * (np.eye(2) + dependence * swap)
     cases = np.linalg.inv(np.linalg.inv(controls) - rho / (1 - rho**2) * swap)

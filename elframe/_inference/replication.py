@@ -103,7 +103,7 @@ class Replicator:
         return outcomes
 
     def _ask(self, model: Model, adjustment: Adjustment, truth: Any) -> tuple[Answer, Hypothesis]:
-        """Other valleys can only lower the statistic, so they are left alone if it is low already."""
+        """Other valleys can only lower the statistic, so one that is low already will do."""
         local = copy.copy(model)
         local._searched_locally = True
         answer, hypothesis = ask(local, adjustment, truth)

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from scipy.linalg import lapack
 
-from elframe._errors import Status
+from elframe._errors import MultipleMinimaWarning, Status, warn
 from elframe._linalg import norm
 from elframe._profile.descent import Minimum, descend, predict_multipliers
 from elframe._profile.likelihood import Likelihood, Point
@@ -16,8 +16,8 @@ from elframe._profile.scouts import scouts
 from elframe._types import Array
 
 _MAX_STAGES = 150
-_RIVAL_STAGES = 12
-_RIVALS = 8
+_RIVAL_STAGES = 40
+_CLOSE_RIVAL = 4.0
 _AT_THE_HULL = 8.0
 
 
@@ -29,6 +29,7 @@ class Profile:
         bounds = likelihood.model.bounds
         self.surface = Surface(restriction, likelihood.basis, bounds, likelihood.pins)
         self._profiles = restriction.size < len(bounds)
+        self._warned = False
         self._outposts: dict[int, Minimum | None] = {}
 
     @functools.cached_property
@@ -128,6 +129,8 @@ class Profile:
             share = min(1.0, done + stride)
             stop = target if share == 1 else first + share * (target - first)
             found = self.step(origin, stop, behind)
+            if found is not None and self._scouts and (share - done) * distance > 0.2:
+                found = None if self._left_valley(origin, found, stop) else found
             if found is not None and (found.converged or found.value < origin.value + 0.01):
                 if share == 1:
                     return found, True
@@ -137,6 +140,12 @@ class Profile:
                 if stride < 1e-4 * min(1 - done, done or 10 / distance):
                     break
         return origin, False
+
+    def _left_valley(self, origin: Minimum, found: Minimum, target: Array) -> bool:
+        """Whether a stage gained more than the slopes at both its ends can account for."""
+        change = target - self.restriction(origin.point.theta)
+        steepest = max(self.slope(origin, change), self.slope(found, change))
+        return found.value - origin.value > steepest + 0.01
 
     def rival(self, origin: Minimum, target: Array, *, stuck: bool) -> Minimum | None:
         """The best that a test finds at ``target``, where that may beat an interval search."""
@@ -166,14 +175,25 @@ class Profile:
             last, arrived = self.follow(origin, target, 0.5 if self._scouts else 3.0, _MAX_STAGES)
             minima = [last] * arrived + self._from_scouts(origin, target)
             near.insert(0, last.point.theta)
+            self._warn_of_valleys([minimum.value for minimum in minima if minimum.converged])
         if not any(minimum.converged for minimum in minima):
             minima += self._from_anywhere(near, target)
         # On the way out of the hull the statistic rises without limit. If it did not, the way
         # was merely lost.
-        if not minima and origin is not None and last.value < origin.value + _AT_THE_HULL:
-            if not self.undefined(last, target):
-                minima.append(last._replace(converged=False, gain=-np.inf))
+        lost = not minima and origin is not None and last.value < origin.value + _AT_THE_HULL
+        if lost and not self.undefined(last, target):
+            minima.append(last._replace(converged=False, gain=-np.inf))
         return min(minima, key=lambda m: m.value - 1e-5 * (1 + m.value) * m.converged, default=None)
+
+    def _warn_of_valleys(self, values: list[float]) -> None:
+        if not self._warned and any(1e-2 < value - min(values) < _CLOSE_RIVAL for value in values):
+            self._warned = True
+            warn(
+                "The statistic has several minima over the profiled parameters, as happens when a "
+                "few rows govern the fit. The lowest found is used, but there may be a lower one: "
+                "the true interval may be longer, and the true p-value larger.",
+                MultipleMinimaWarning,
+            )
 
     def _from_scouts(self, origin: Minimum, target: Array) -> list[Minimum]:
         """Follow the valleys of the scouts that lie farthest towards ``target``."""
@@ -183,7 +203,7 @@ class Profile:
         towards = normal.dot(target - centre).dot(normal)
         progress = np.array([towards.dot(self.restriction(theta)) for theta in self._scouts])
         found = []
-        for k in np.argsort(-progress)[:_RIVALS].tolist():
+        for k in np.argsort(-progress)[: 2 * len(progress) // 3].tolist():
             if k not in self._outposts:
                 point, values = (
                     self.likelihood.at(self._scouts[k]),

@@ -15,7 +15,7 @@ from elframe._types import Array
 
 _RUGGED = 0.3  # the leverage from which other valleys are looked for
 _PROBES = 4
-_SINGLE_ROWS, _MIXED_ROWS, _MIXTURES = 4, 12, 8
+_MIXED_ROWS = 12
 
 
 def scouts(likelihood: Likelihood) -> list[Array]:
@@ -56,8 +56,8 @@ def _leverage(likelihood: Likelihood) -> Array:
 def _reweighted_estimates(likelihood: Likelihood, leverage: Array) -> list[Array]:
     assert likelihood.frame is not None
     model, rows = likelihood.model, np.argsort(-leverage)[:_MIXED_ROWS]
-    single = np.eye(len(rows))[:_SINGLE_ROWS]
-    mixed = np.random.default_rng(0).normal(size=(_MIXTURES // 2, len(rows)))
+    single = np.eye(len(rows))[leverage[rows] > _RUGGED / 2][:6]
+    mixed = np.random.default_rng(0).normal(size=(2 * len(single), len(rows)))
     mixed *= 3 / np.linalg.norm(mixed, axis=1, keepdims=True)
     found = []
     for logs in np.vstack([-3.5 * single, 1.6 * single, mixed, -mixed]):

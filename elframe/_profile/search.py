@@ -89,7 +89,7 @@ class _Search:
         return self._stuck(reached, rival)
 
     def _walk(self, distance: float) -> tuple[End | None, float]:
-        """The end in this valley and its distance; or None, and the nearest distance that failed."""
+        """The end in this valley and its distance; or None, and the distance that failed."""
         profile, cutoff, trail = self.profile, self.cutoff, self.trail
         source, outer, stride, setbacks = trail[-1], np.inf, np.inf, 0
         for _ in range(_MAX_STEPS):
@@ -140,7 +140,7 @@ class _Search:
         step = ((self.cutoff - self.floor) ** 0.5 - root) / rate
         # The root's chord from the estimate shows how it bends, which often saves an evaluation.
         bend = (rate - root / distance) / distance * step / rate
-        return distance + (step * (1 - bend) if abs(bend) < 0.05 else step)
+        return float(distance + (step * (1 - bend) if abs(bend) < 0.05 else step))
 
     def _next(self, proposal: float, inner: float, outer: float) -> float:
         if outer == np.inf:
@@ -157,7 +157,7 @@ class _Search:
         return outer - inner <= max(share * max(outer, self.unit), spacing)
 
     def _levels_off(self, beyond: float, share: float) -> bool:
-        """Whether, far out, the last doubling closed less than a share of the gap to the cut-off."""
+        """Whether, far out, the last doubling closed less than this share of the gap."""
         last = self.trail[-1]
         if last.distance < beyond * self.unit:
             return False

@@ -181,7 +181,7 @@ def some_distribution_fits(model, rng, tries=30):
     return False
 
 
-def judge_interval(fit, position, ends, n_open, rng):
+def judge_interval(fit, position, ends, is_open, rng):
     """Each end is attained by feasible probabilities, and another optimiser gets no farther."""
     cutoff, model = stats.chi2.ppf(0.95, 1), fit.model
     centre, error = fit.estimate[position], fit.standard_errors[position]
@@ -189,12 +189,13 @@ def judge_interval(fit, position, ends, n_open, rng):
         return f"the interval {ends} does not surround the estimate {centre}"
     for sign, end in zip((-1, 1), ends, strict=True):
         if np.isinf(end):
-            far = fit.test({position: centre + sign * 1e3 * error}).statistic
-            if far > cutoff:
-                return f"infinite end, but the statistic is {far} far out"
+            # The accepted values may come in pieces, of which the interval is the span.
+            far = (fit.test({position: centre + sign * k * error}).statistic for k in (1e3, 1e6))
+            if all(statistic > cutoff for statistic in far):
+                return "an infinite end, but the test rejects far out"
             continue
         result = fit.test({position: end})
-        if end in model.bounds[position] or (n_open and abs(result.statistic - cutoff) > 1e-3):
+        if end in model.bounds[position] or (is_open and abs(result.statistic - cutoff) > 1e-3):
             step = sign * 1e-4 * abs(end - centre)  # an open end: the parameter's range ends here
             inside, outside = (fit.test({position: end + s}).statistic for s in (-step, step))
             if inside > cutoff + 1e-3 or outside < np.inf:

@@ -23,6 +23,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from stress import judges, problems
 
 SLOW_SECONDS = 30
+DECLARED = ("failed", "warned")  # an error; a disputed answer with a warning that it may be off
 FAULTS = ("wrong", "crash", "slow")
 
 
@@ -58,9 +59,10 @@ def check_equation(kind, rng):
             raise
         return "infeasible", ""
     position = int(rng.integers(len(fit.names)))
-    with warnings.catch_warnings(record=True) as open_ends:
-        warnings.simplefilter("always", el.UnboundedIntervalWarning)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", el.ElframeWarning)
         ends = fit.confidence_interval(parameter=position)
+    warned = {warning.category for warning in caught}
     if np.isnan(ends).any():
         rows = fit.model.rows(fit.estimate)
         full = all(
@@ -73,7 +75,9 @@ def check_equation(kind, rng):
     if kind == "quantile":
         expected = judges.quantile_interval(equation._x, equation._q, stats.chi2.ppf(0.95, 1))
         return verdict(None if tuple(ends) == expected else f"{ends} is not {expected}")
-    return verdict(judges.judge_interval(fit, position, ends, len(open_ends), rng))
+    is_open = el.UnboundedIntervalWarning in warned
+    outcome, complaint = verdict(judges.judge_interval(fit, position, ends, is_open, rng))
+    return "warned" if complaint and el.MultipleMinimaWarning in warned else outcome, complaint
 
 
 def verdict(complaint):
@@ -118,13 +122,14 @@ def main():
         work = functools.partial(check, options.seed)
         for number, kind, outcome, detail in pool.map(work, range(options.problems), chunksize=20):
             counts[kind][outcome] += 1
-            if outcome in (*FAULTS, "failed"):
+            if outcome in (*FAULTS, *DECLARED):
                 print(f"{number} {kind}: {outcome}: {detail[:160]}", flush=True)
     counts = dict(sorted(counts.items()))
     counts["all"] = total = sum(counts.values(), collections.Counter())
-    outcomes = ("right", "refused", "degenerate", "infeasible", "failed", *FAULTS)
+    outcomes = ("right", "refused", "degenerate", "infeasible", *DECLARED, *FAULTS)
     print(el.Table({name: [c[name] for c in counts.values()] for name in outcomes}, list(counts)))
-    return int(any(total[fault] for fault in FAULTS) or total["failed"] >= options.problems / 1000)
+    declared = sum(total[outcome] for outcome in DECLARED)
+    return int(any(total[fault] for fault in FAULTS) or declared >= options.problems / 1000)
 
 
 if __name__ == "__main__":

@@ -197,3 +197,10 @@ def test_a_start_where_the_rows_have_gone_flat(rng, start):
     y = rng.logistic(size=40) < x
     expected = el.fit("glm", y, x, family="binomial").estimate
     assert_allclose(el.fit(logistic, y, x, start=start).estimate, expected, rtol=1e-6)
+
+
+@given(strategies.samples(4), strategies.confidence_levels(), st.data())
+def test_the_shortcut_for_a_scalar_mean_is_the_general_search(x, level, data):
+    fit = el.fit("mean", x, weights=data.draw(st.none() | strategies.frequencies(len(x))))
+    general = fit.confidence_interval(level, parameter=lambda theta: theta[0])
+    assert_allclose(fit.confidence_interval(level, parameter=0), general, atol=1e-8)

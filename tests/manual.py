@@ -1,0 +1,39 @@
+"""The code blocks of a page. As a script, follow a page in the current folder, as a reader would.
+
+`python tests/manual.py PAGE` writes each block that has a title to that file, and runs each shell
+block; `python tests/manual.py PAGE K` runs only shell block K.
+"""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = sorted([ROOT / "README.md", ROOT / "CONTRIBUTING.md", *ROOT.glob("docs/**/*.md")])
+FENCE = re.compile(r'^```(\w*)(?: title="(.*?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
+
+
+class Block(NamedTuple):
+    language: str
+    title: str
+    code: str
+
+
+def blocks(page):
+    return [Block(*match) for match in FENCE.findall(Path(page).read_text("utf-8"))]
+
+
+def follow(chosen):
+    lines = [
+        f"printf %s {shlex.quote(block.code)} > {block.title}" if block.title else block.code
+        for block in chosen
+    ]
+    subprocess.run(["bash", "-ec", "\n".join(lines)], check=True)
+
+
+if __name__ == "__main__":
+    steps = [block for block in blocks(sys.argv[1]) if block.title or block.language == "sh"]
+    follow([steps[int(sys.argv[2])]] if sys.argv[2:] else steps)

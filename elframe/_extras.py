@@ -1,7 +1,10 @@
-"""Optional dependencies, imported on first use."""
+"""Optional dependencies, imported on first use, and the plotting that several results share."""
 
 import importlib
 from typing import Any
+
+import numpy as np
+from scipy import special
 
 
 def require(module: str, extra: str) -> Any:
@@ -21,3 +24,16 @@ def get_axes(ax: Any = None) -> Any:
     if ax is not None:
         return ax
     return require("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
+
+
+def plot_pvalue(ax: Any, statistic: float, df: int, pvalue: float) -> Any:
+    """Mark a test's result on the upper tail of chi-squared, and return the axes."""
+    ax, grid = (
+        get_axes(ax),
+        np.linspace(0, 1.2 * max(special.chdtri(df or 1, 0.01), statistic), 200),
+    )
+    ax.plot(grid, special.chdtrc(df, grid), label=f"chi-squared, {df} df")
+    ax.plot(statistic, pvalue, "o", label="observed")
+    ax.set(xlabel="statistic", ylabel="p-value")
+    ax.legend()
+    return ax

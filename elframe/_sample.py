@@ -187,6 +187,20 @@ def weights_by_sample(weights: Any, samples: Sequence[str]) -> Sequence[Any]:
     return weights
 
 
+def check_same_columns(samples: Mapping[str, Sample]) -> None:
+    """Refuse two samples, each read under its own name, whose several columns do not match."""
+    (name, first), (other, second) = samples.items()
+    widths, columns = (first[name].shape[1:], second[other].shape[1:]), first.columns[name]
+    if widths[0] != widths[1]:
+        raise ValueError(
+            f"{name} has {widths[0][0]} columns and {other} {widths[1][0]}; make them match."
+        )
+    if columns and len(columns) > 1 and second.columns[other] not in (None, columns):
+        raise ValueError(
+            f"{name} has the columns {columns} and {other} {second.columns[other]}; make them match."
+        )
+
+
 def join_labels(labels: Mapping[str, NDArray[Any]]) -> NDArray[Any]:
     """Labels for several samples, end to end: their own if distinct, else (sample, label)."""
     joined = np.concatenate([np.asarray(part, dtype=object) for part in labels.values()])

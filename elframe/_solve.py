@@ -58,7 +58,7 @@ def solve(
     --------
     >>> import elframe as el
     >>> round(el.solve([-1.0, 2.0, 3.0]).statistic, 4)
-    1.848
+    1.8387
     >>> el.solve([1.0, 2.0, 3.0]).status
     'outside_hull'
     """

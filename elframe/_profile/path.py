@@ -92,7 +92,9 @@ class Profile:
         origin: Minimum,
         target: Array,
         behind: Minimum | None = None,
+        *,
         aim: float | None = None,
+        rough: bool = False,
     ) -> Minimum | None:
         """The minimum at ``target``, from its prediction. None if that is not inside the hull.
 
@@ -107,7 +109,11 @@ class Profile:
                 points += self._extrapolated(behind.point.theta, origin.point.theta, target)
         points = sorted((point for point in points if point.solved), key=lambda point: point.value)
         del points[1:]  # the descent frees each point's rows as it leaves it
-        return descend(likelihood, self.surface, target, points.pop(), aim=aim) if points else None
+        return (
+            descend(likelihood, self.surface, target, points.pop(), aim=aim, rough=rough)
+            if points
+            else None
+        )
 
     def _extrapolated(self, first: Array, second: Array, target: Array) -> list[Point]:
         values = self.restriction(second)
@@ -116,11 +122,11 @@ class Profile:
         return [] if theta is None else [self.likelihood.at(theta)]
 
     def follow(
-        self, origin: Minimum, target: Array, reach: float, stages: int
+        self, origin: Minimum, target: Array, reach: float, stages: int, ceiling: float = np.inf
     ) -> tuple[Minimum, bool]:
         """Go towards ``target`` in growing stages: the last minimum reached, and if it is there.
 
-        The first stage is ``reach`` standard errors long.
+        The first stage is ``reach`` standard errors long. Above ``ceiling`` it gives up.
         """
         first, behind = self.restriction(origin.point.theta), None
         distance = norm(self.heading(origin, target - first))
@@ -128,12 +134,14 @@ class Profile:
         for _ in range(stages):
             share = min(1.0, done + stride)
             stop = target if share == 1 else first + share * (target - first)
-            found = self.step(origin, stop, behind)
+            found = self.step(origin, stop, behind, rough=share < 1)
             if found is not None and self._scouts and (share - done) * distance > 0.2:
                 found = None if self._left_valley(origin, found, stop) else found
             if found is not None and (found.converged or found.value < origin.value + 0.01):
                 if share == 1:
                     return found, True
+                if found.value > ceiling:
+                    break
                 behind, origin, done, stride = origin, found, share, 2 * stride
             else:
                 stride = (share - done) / 4
@@ -173,7 +181,8 @@ class Profile:
         minima, near = [], [start]
         if origin is not None:
             last, arrived = self.follow(origin, target, 0.5 if self._scouts else 3.0, _MAX_STAGES)
-            minima = [last] * arrived + self._from_scouts(origin, target)
+            ceiling = last.value + _CLOSE_RIVAL if arrived else np.inf
+            minima = [last] * arrived + self._from_scouts(origin, target, ceiling)
             near.insert(0, last.point.theta)
             self._warn_of_valleys([minimum.value for minimum in minima if minimum.converged])
         if not any(minimum.converged for minimum in minima):
@@ -195,7 +204,7 @@ class Profile:
                 MultipleMinimaWarning,
             )
 
-    def _from_scouts(self, origin: Minimum, target: Array) -> list[Minimum]:
+    def _from_scouts(self, origin: Minimum, target: Array, ceiling: float) -> list[Minimum]:
         """Follow the valleys of the scouts that lie farthest towards ``target``."""
         if not self._scouts:
             return []
@@ -216,7 +225,7 @@ class Profile:
                     else None
                 )
             if (outpost := self._outposts[k]) is not None:
-                last, arrived = self.follow(outpost, target, 1.5, _RIVAL_STAGES)
+                last, arrived = self.follow(outpost, target, 1.5, _RIVAL_STAGES, ceiling)
                 found += [last] * arrived
         return found
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 import elframe as el
-from elframe.toolkit import Array, Report, get_axes, independent_columns
+from elframe.toolkit import Array, Report, independent_columns, plot_pvalue
 from elframe_casecontrol._base import StudyEquation
 from elframe_casecontrol._margins import distinct
 
@@ -22,13 +22,7 @@ class IndependenceReport(Report):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the statistic on its null distribution, and return the axes."""
-        ax = get_axes(ax)
-        grid = np.linspace(0, 1.2 * max(special.chdtri(self.df or 1, 0.01), self.statistic), 200)
-        ax.plot(grid, special.chdtrc(self.df, grid), label=f"chi-squared, {self.df} df")
-        ax.plot(self.statistic, self.pvalue, "o", label="observed")
-        ax.set(xlabel="statistic", ylabel="p-value")
-        ax.legend()
-        return ax
+        return plot_pvalue(ax, self.statistic, self.df, self.pvalue)
 
 
 class Independence:

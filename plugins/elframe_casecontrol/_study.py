@@ -7,7 +7,15 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from elframe.toolkit import Array, Indices, as_floats, read_sample, suggest, weights_by_sample
+from elframe.toolkit import (
+    Array,
+    Indices,
+    as_floats,
+    check_same_columns,
+    read_sample,
+    suggest,
+    weights_by_sample,
+)
 
 Columns = str | Sequence[str] | None
 
@@ -76,13 +84,13 @@ def read_study(
         raise ValueError("gene= and environment= must each name columns, and none in common.")
     data = {"controls": controls, "cases": cases}
     counts = [None] * 2 if isinstance(weights, str) else weights_by_sample(weights, tuple(data))
-    groups, names, n_omitted, split = [], [], 0, len(genes) or 1
+    groups, samples, split = [], {}, len(genes) or 1
     for (what, table), count in zip(data.items(), counts, strict=True):
         if isinstance(weights, str):
             count = _select(table, [weights], what)
             table = table[[name for name in table.columns if name != weights]]
         table = _select(table, genes + exposures, what) if genes else table
-        sample = read_sample({what: table}, weights=count, nan_policy=nan_policy)
+        samples[what] = sample = read_sample({what: table}, weights=count, nan_policy=nan_policy)
         matrix = sample[what]
         if not genes and matrix.shape[1] != 2:
             raise ValueError(
@@ -93,11 +101,9 @@ def read_study(
         if (frequencies % 1).any():
             raise ValueError(f"The weights of {what} are counts of subjects, so whole numbers.")
         groups.append(Group(matrix[:, :split], matrix[:, split:], frequencies, sample.labels))
-        names.append(sample.columns[what])
-        n_omitted += sample.n_omitted
-    if names[0] and names[1] and names[0] != names[1]:
-        raise ValueError(
-            f"controls has the columns {names[0]} and cases {names[1]}; make them match."
-        )
-    known = names[0] or names[1] or ("g", "e")
+    check_same_columns(samples)
+    known = (
+        samples["controls"].columns["controls"] or samples["cases"].columns["cases"] or ("g", "e")
+    )
+    n_omitted = sum(sample.n_omitted for sample in samples.values())
     return Study(groups[0], groups[1], known[:split], known[split:], n_omitted)

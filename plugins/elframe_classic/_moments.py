@@ -8,6 +8,7 @@ from elframe.toolkit import (
     Array,
     Sample,
     SampleEquation,
+    check_same_columns,
     join_labels,
     read_sample,
     weights_by_sample,
@@ -59,13 +60,7 @@ class MeanDifference:
 
     def __init__(self, first: Sample, second: Sample) -> None:
         self._x, self._y = first["x"], second["y"]
-        if self._x.shape[1] != self._y.shape[1]:
-            raise ValueError(
-                f"x has {self._x.shape[1]} columns and y has {self._y.shape[1]}; make them match."
-            )
-        columns, others = first.columns["x"], second.columns["y"]
-        if self._x.shape[1] > 1 and columns and others and columns != others:
-            raise ValueError(f"x has the columns {columns} and y has {others}; make them match.")
+        check_same_columns({"x": first, "y": second})
         suffixes = [f"[{name}]" for name in first.names("x", "")] if self._x.shape[1] > 1 else [""]
         self.names = [stem + end for stem in ("mean_difference", "mean_y") for end in suffixes]
         means = _average(self._x, first.weights), _average(self._y, second.weights)

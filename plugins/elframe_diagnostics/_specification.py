@@ -17,7 +17,7 @@ from elframe.toolkit import (
     Report,
     Seed,
     check_count,
-    get_axes,
+    plot_pvalue,
     run_tasks,
     suggest,
 )
@@ -38,14 +38,12 @@ class SpecificationReport(Report):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the observed value on its null distribution, and return the axes."""
-        ax = get_axes(ax)
-        grid = np.linspace(0, 1.2 * max(special.chdtri(self.df, 0.01), self._compared), 200)
-        ax.plot(grid, special.chdtrc(self.df, grid), label=f"chi-squared, {self.df} df")
+        ax = plot_pvalue(ax, self._compared, self.df, self.pvalue)
         if self._resampled is not None:
+            grid = ax.lines[-2].get_xdata()
             beyond = 1 - self._resampled.searchsorted(grid) / len(self._resampled)
             ax.plot(grid, beyond, label="bootstrap")
-        ax.plot(self._compared, self.pvalue, "o", label="observed")
-        ax.set(xlabel="z squared" if "z" in self.table else "statistic", ylabel="p-value")
+        ax.set(xlabel="z squared" if "z" in self.table else "statistic")
         ax.legend()
         return ax
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from elframe.toolkit import Array, Indices, Sample, read_sample, suggest
+from elframe.toolkit import Array, Indices, Sample, check_same_columns, read_sample, suggest
 from elframe_jel._pseudo import PseudoMean, pseudo_values
 
 _TIE_SCORES = {"half": 0.5, "strict": 0.0}
@@ -21,11 +21,7 @@ def _read_groups(controls: Any, cases: Any, columns: int, nan_policy: str) -> di
         if columns > 1 and groups[name][name].shape[1] != columns:
             shape = groups[name][name].shape
             raise ValueError(f"{name} has shape {shape}; give two columns, one for each marker.")
-    first, second = (sample.columns[name] for name, sample in groups.items())
-    if columns > 1 and first and second and first != second:
-        raise ValueError(
-            f"controls has the columns {first} and cases has {second}; make them match."
-        )
+    check_same_columns(groups)
     return groups
 
 

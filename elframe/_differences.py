@@ -76,9 +76,9 @@ class _Probe:
         if flat is not None and (jump is None or any(part.any() for part in flat[1])):
             return flat
         raise ConvergenceError(
-            f"The rows cannot be differentiated at theta = {self.theta}: they are flat and then "
-            "jump, or are not finite nearby. A step function of one parameter needs `breakpoints` "
-            "(for a quantile, use the 'quantile' equation); otherwise try another start."
+            f"The rows cannot be differentiated at theta = {self.theta}: they are flat there, or "
+            "not finite nearby. Start nearer the data. A step function of one parameter needs "
+            "breakpoints= (for a quantile, use the 'quantile' equation)."
         )
 
     def _difference(self, step: float) -> tuple[Array, list[Array]] | None:

@@ -1,6 +1,7 @@
 """An estimating equation made from a plain function and its data."""
 
 import copy
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -11,6 +12,8 @@ from numpy.typing import ArrayLike
 from elframe._inputs import as_floats, library_of, shared_index
 from elframe._sample import read_sample
 from elframe._types import Array
+
+_MATH_DOMAIN = re.compile("math domain error|expected a .* input")  # "undefined", from math.log
 
 
 @attrs.frozen(eq=False)
@@ -33,9 +36,16 @@ class FunctionEquation:
     weights: Any
     labels: Any
     n_omitted: int
+    breakpoints: Any
+    _shapes: tuple[tuple[int, ...], ...]
 
     def values(self, theta: Array) -> Any:
-        return self._rows(theta)
+        try:
+            return self._rows(theta)
+        except (ArithmeticError, ValueError) as error:
+            if isinstance(error, ValueError) and not _MATH_DOMAIN.match(str(error)):
+                raise
+            return tuple(np.full(shape, np.nan) for shape in self._shapes)
 
 
 def function_equation(
@@ -47,6 +57,7 @@ def function_equation(
     jacobian: Callable[..., Any] | None = None,
     bounds: Any = None,
     weights: Any = None,
+    breakpoints: Any = None,
     nan_policy: str = "raise",
     **unknown: Any,
 ) -> FunctionEquation:
@@ -54,7 +65,7 @@ def function_equation(
     if unknown:
         raise TypeError(
             f"Unknown options {list(unknown)}. A function takes start, names, jacobian, bounds, "
-            "weights and nan_policy; pass its own constants after the data."
+            "weights, breakpoints and nan_policy; pass its own constants after the data."
         )
     if start is None:
         raise TypeError("A function needs start=, a first guess with one value for each parameter.")
@@ -65,7 +76,13 @@ def function_equation(
     weights = copy.deepcopy(weights)
     arrays, originals, weights, labels, n_omitted = _read(data, weights, nan_policy)
     rows, parts = _first_that_works(g, theta, arrays, originals)
-    n = sum(len(np.atleast_1d(part)) for part in (parts if isinstance(parts, tuple) else (parts,)))
+    shapes = tuple(np.shape(part) for part in (parts if isinstance(parts, tuple) else (parts,)))
+    if len(shapes) > 1 and nan_policy != "raise":
+        raise ValueError(
+            "nan_policy drops whole rows of paired data, and g returns separate samples. Drop the "
+            "missing values of each yourself."
+        )
+    n = sum(shape[0] for shape in shapes if shape)
     return FunctionEquation(
         getattr(g, "__name__", "function"),
         names,
@@ -76,6 +93,8 @@ def function_equation(
         weights,
         labels if labels is not None and len(labels) == n else None,
         n_omitted,
+        copy.deepcopy(breakpoints),
+        shapes,
     )
 
 

@@ -1,7 +1,7 @@
 """Conversion and checking of what users pass in. pandas and polars are never imported."""
 
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -36,6 +36,13 @@ def as_floats(value: Any, name: str) -> Array:
             columns = value.get_columns() if library == "polars" else [c for _, c in value.items()]
             return np.column_stack([as_floats(c, f"{name}[{c.name!r}]") for c in columns])
         if library == "pandas" and not isinstance(getattr(value, "dtype", None), np.dtype):
+            if (
+                getattr(value.dtype, "ordered", False)
+                and not value.dtype.categories.is_monotonic_increasing
+            ):
+                raise TypeError(
+                    f"The categories of {name} are not in order of value; use .cat.codes."
+                )
             value = value.astype(object).to_numpy(na_value=np.nan)
     try:
         array = np.asarray(value)
@@ -113,6 +120,19 @@ def shared_index(values: Mapping[str, Any]) -> Any:
                 "correspond. Align them, or pass .to_numpy() to pair them by position."
             )
     return indexed[0][1] if indexed else None
+
+
+def in_order(value: Any, names: Sequence[str], what: str) -> Any:
+    """A dict, or a pandas object labelled with text, in the order of ``names``; else as it is."""
+    labelled = isinstance(value, Mapping) or library_of(value) == "pandas"
+    keys = list(value.keys()) if labelled else []
+    if not any(isinstance(key, str) for key in keys):
+        return value
+    if sorted(map(str, keys)) != sorted(names):
+        raise ValueError(
+            f"{what} is labelled {keys}; use each of {list(names)} once, or no labels."
+        )
+    return [value[name] for name in names] if isinstance(value, Mapping) else value[list(names)]
 
 
 def check_level(confidence_level: float) -> float:

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from elframe._differences import differentiate_rows
 from elframe._errors import IncompatibleError
-from elframe._inputs import as_floats, check_finite, check_weights, list_rows
-from elframe._jacobian import DenseJacobian, Jacobian, as_jacobian
+from elframe._inputs import as_floats, check_finite, check_weights, in_order, list_rows
+from elframe._jacobian import DenseJacobian, Jacobian, OuterJacobian, as_jacobian
 from elframe._types import Array, Indices
 
 
@@ -94,6 +94,8 @@ class Model:
 
     def checked_point(self, theta: ArrayLike, name: str) -> Array:
         """A copy of ``theta`` as p finite floats, or an error that calls it ``name``."""
+        if type(theta) is not np.ndarray and set(self.names) & set(getattr(theta, "keys", tuple)()):
+            theta = in_order(theta, self.names, name)
         point = np.array(as_floats(theta, name), ndmin=1)
         if point.shape != (len(self.names),):
             raise ValueError(
@@ -157,6 +159,9 @@ class Model:
             jacobian = as_jacobian(value, (n, r, len(theta)))
             if self._absent and isinstance(jacobian, DenseJacobian):
                 jacobian = DenseJacobian(_blank(jacobian.entries, weights))
+            elif self._absent and isinstance(jacobian, OuterJacobian):
+                scale = _blank(jacobian.scale + np.zeros(n), weights)
+                jacobian = OuterJacobian(jacobian.left, jacobian.right, scale)
             found.append(jacobian)
         return tuple(found)
 
@@ -265,7 +270,7 @@ def undefined_rows(model: Model, theta: Array) -> str | None:
 
 def _blank(array: Array, weights: Array) -> Array:
     """A row of weight 0 is not in the sample, so it may not make theta undefined."""
-    if np.isfinite(array).all():
+    if np.abs(array).max() < 1e100:
         return array
     return np.where((weights > 0).reshape(-1, *[1] * (array.ndim - 1)), array, 0.0)
 

@@ -123,6 +123,8 @@ class Analysis:
                     ends[k] = limits[k]
                 end = min(max(ends[k], limits[0]), limits[1])
                 what = f"The {('lower', 'upper')[k]} end of the interval for {label} is {end:g}"
+                if np.isinf(end) and closed[1 - k]:
+                    what += " (values far beyond the other end may be accepted too)"
                 self.warn_open(what, critical_value)
         return ends
 

@@ -120,7 +120,8 @@ class Fit(Result):
             A name, an index or a smooth function of theta, which gives two floats. By default,
             every parameter, which gives two arrays.
         method
-            ``"profile"``, or ``"wald"`` for the normal approximation, cut at the bounds.
+            ``"profile"``, or ``"wald"`` for the normal approximation, cut at the bounds. That
+            uses neither the adjuster nor the calibrator.
         """
         level, analysis = check_level(confidence_level), self._analysis
         if method not in ("profile", "wald"):
@@ -175,7 +176,7 @@ class Fit(Result):
             raise TypeError("Give either values to test, or lhs= with an optional rhs=.")
         with np.errstate(all="ignore"):
             if lhs is not None:
-                return self._analysis.test(*restrict_linear(lhs, rhs, len(self.names)))
+                return self._analysis.test(*restrict_linear(lhs, rhs, self.names))
             assert values is not None
             return self._analysis.test(
                 *restrict_values(values, self.model, self.estimate, "values")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from elframe._errors import MultipleMinimaWarning, Status, warn
+from elframe._errors import ConvergenceError, MultipleMinimaWarning, Status, warn
 from elframe._inference.fit import Fit, assemble, check_fittable
 from elframe._inference.tests import warn_degenerate, warn_redundant
 from elframe._model import Model
@@ -14,6 +14,7 @@ from elframe._plugins import selection
 from elframe._plugins.registry import Registry
 from elframe._profile.adjustment import Adjustment
 from elframe._profile.estimate import find_minima
+from elframe._smoothness import check_users_rows, near_start
 from elframe._specs import Adjuster, Calibrator, EstimatingEquation
 
 
@@ -37,7 +38,7 @@ def fit(
         `EstimatingEquation`.
     *data, **options
         The equation's data and options. A function takes ``names``, ``jacobian`` (with the
-        signature of g), ``bounds``, ``weights`` and ``nan_policy``.
+        signature of g), ``bounds``, ``weights``, ``breakpoints`` and ``nan_policy``.
     adjuster, calibrator
         A name or an instance. By default, what the equation recommends, or else ``"none"`` and
         ``"chi2"``.
@@ -68,7 +69,14 @@ def fit(
     if starts is not None:
         guesses += [model.checked_point(guess, f"starts[{k}]") for k, guess in enumerate(starts)]
     with np.errstate(all="ignore"):
-        minima = find_minima(model, adjustment, guesses)
+        try:
+            minima = find_minima(model, adjustment, guesses)
+        except ConvergenceError:
+            check_users_rows(model, near_start(model))  # a wrong Jacobian may be the cause
+            raise
+        likelihood, point = minima[0]
+        if point.solved and likelihood.frame is not None:
+            check_users_rows(model, point.theta, likelihood.frame.covariance_factor())
     method = equation if isinstance(equation, str) else selection.name_of(built)
     result = assemble(method, minima, *calibration, registry.diagnostics if registry else None)
     _warn_of(result, minima[0].rank)
@@ -82,6 +90,8 @@ def _warn_of(result: Fit, rank: int) -> None:
         return
     if rank < model.r:
         warn_redundant(model.r, rank)
+        if lost := [result.names[k] for k in np.flatnonzero(np.isnan(result.standard_errors))]:
+            warn_degenerate(f"Intervals and tests for {', '.join(lost)} are NaN.")
     if len(result.minima) > 1:
         listed = "; ".join(f"{value:.6g} at {theta}" for value, theta in result.minima)
         warn(

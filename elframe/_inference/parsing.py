@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from elframe._errors import suggest
-from elframe._inputs import as_floats, check_finite, check_number, library_of
+from elframe._inputs import as_floats, check_finite, check_number, in_order, library_of
 from elframe._linalg import independent_columns
 from elframe._model import Model
 from elframe._profile.restriction import Restriction
@@ -68,9 +68,12 @@ def restrict_values(
     return Restriction.picking(sorted(positions), p), np.array(numbers)[np.argsort(positions)]
 
 
-def restrict_linear(lhs: ArrayLike, rhs: ArrayLike | None, p: int) -> tuple[Restriction, Array]:
+def restrict_linear(
+    lhs: ArrayLike, rhs: ArrayLike | None, names: tuple[str, ...]
+) -> tuple[Restriction, Array]:
     """The hypothesis ``lhs @ theta = rhs``, with rhs zero by default."""
-    matrix = check_finite(np.array(as_floats(lhs, "lhs"), ndmin=2), "lhs")
+    p = len(names)
+    matrix = check_finite(np.array(as_floats(in_order(lhs, names, "lhs"), "lhs"), ndmin=2), "lhs")
     if matrix.ndim != 2 or matrix.shape[1] != p or not len(matrix):
         raise ValueError(
             f"lhs has shape {matrix.shape}; give one column for each of {p} parameters."

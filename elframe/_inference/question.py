@@ -45,6 +45,10 @@ def count_freedom(optimum: Optimum, restriction: Restriction) -> tuple[int, int]
             "parameter(theta) has no slope at the estimate, so its profile has no chi-squared "
             "limit. Give a smooth function that varies there."
         )
+    if likelihood.pins is not None:
+        hidden = (gradient / lengths) @ likelihood.pins.unmeasured(theta)
+        if (np.abs(hidden) > 1e-4).any():
+            return 0, 0
     profiled = null_space((gradient / lengths) @ free, 1e-8).shape[1]
     return free.shape[1] - profiled, profiled
 

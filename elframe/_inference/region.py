@@ -11,7 +11,7 @@ from elframe._extras import get_axes
 from elframe._inference.analysis import Analysis
 from elframe._inference.question import answer_from_fit
 from elframe._inference.tests import warn_degenerate, warn_of_profile
-from elframe._inputs import as_floats, check_finite
+from elframe._inputs import as_floats, check_finite, in_order
 from elframe._linalg import r_factor
 from elframe._profile.restriction import Restriction
 from elframe._results import Result
@@ -42,7 +42,7 @@ class Region(Result):
 
     def contains(self, point: ArrayLike) -> bool:
         """Whether the test accepts a pair of values. It does not rely on `boundary`."""
-        target = check_finite(as_floats(point, "point"), "point")
+        target = check_finite(as_floats(in_order(point, self.names, "point"), "point"), "point")
         if target.shape != (2,):
             raise ValueError(f"point has shape {target.shape}; give values for {self.names}.")
         if np.isnan(self.critical_value):
@@ -90,6 +90,6 @@ def trace_region(analysis: Analysis, positions: list[int], level: float, n_point
     moves = directions * np.array([[end.distance] for end in ends])
     boundary = np.clip(centre + np.where(directions == 0, 0.0, moves), *model.bounds[positions].T)
     if n_open := sum(not end.closed for end in ends):
-        what = f"The region for {names} is infinite or meets a bound on {n_open} of {n_points} rays"
+        what = f"The region for {names} reaches the end of the parameters' range on {n_open} rays"
         analysis.warn_open(what, critical_value)
     return Region(names, centre, level, critical_value, boundary, analysis, restriction)

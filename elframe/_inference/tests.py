@@ -20,6 +20,7 @@ from elframe._plugins.registry import Registry
 from elframe._plugins.selection import choose
 from elframe._profile.adjustment import Adjustment
 from elframe._results import Result
+from elframe._smoothness import check_users_rows
 from elframe._specs import Adjuster, Calibrator, EstimatingEquation, NullDistribution
 from elframe._types import Array
 
@@ -96,8 +97,9 @@ def conclude(answer: Answer, null: Callable[[], NullDistribution], calibrator: s
 
 def warn_degenerate(consequence: str) -> None:
     warn(
-        "The rows do not vary (as with identical values, a perfect fit or an AUC of 1), so the "
-        f"data say nothing about sampling error. {consequence}",
+        "The rows do not vary (as with identical values, an AUC of 1, or a perfect fit to all "
+        f"rows or to a group with its own term), so the data say "
+        f"nothing about sampling error. {consequence}",
         DegenerateDataWarning,
     )
 
@@ -148,6 +150,9 @@ def evaluate(
     adjustment = Adjustment.of(*choose("adjuster", adjuster, equation, registry))
     method, name = choose("calibrator", calibrator, equation, registry)
     answer, hypothesis = ask(model, adjustment, at)
+    if answer.point.solved and answer.n_profiled:
+        with np.errstate(all="ignore"):
+            check_users_rows(model, answer.point.theta, answer.likelihood.basis)
     if answer.point.solved and answer.df + answer.n_profiled < model.r:
         warn_redundant(model.r, answer.df + answer.n_profiled)
     warn_of_profile(model, answer.n_profiled)

@@ -171,7 +171,7 @@ class Profile:
             point = likelihood.at(theta)
             return point if not point.solved or likelihood.holds(point) else _outside(theta)
         best = self._lowest(target, origin, start)
-        if best is None:
+        if best is None or (likelihood.pins is not None and _on_the_hull(best.point)):
             return _outside(np.full_like(start, np.nan))
         if best.converged and likelihood.holds(best.point):
             return best.point
@@ -241,6 +241,11 @@ class Profile:
         inside = [theta for theta in starts if likelihood.at(theta).solved]
         found = [minimise_from(likelihood, surface, target, theta) for theta in inside or starts]
         return [minimum for minimum in found if minimum is not None]
+
+
+def _on_the_hull(point: Point) -> bool:
+    """Whether only rounding, in meeting the pins, has put a point inside."""
+    return any((dual.tilt[dual.tilt > 0] < 1e-7).any() for dual in point.duals)
 
 
 def _outside(theta: Array) -> Point:

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from elframe._differences import differentiate_function
+from elframe._linalg import null_space, r_factor
 from elframe._model import Model
 from elframe._profile.frame import PIN_TOLERANCE, Linearisation, Whitening
 from elframe._types import EPS, Array
@@ -52,6 +53,29 @@ class Pins:
             return np.zeros_like(slope)
         left, values, right = np.linalg.svd(slope, full_matrices=False)
         return np.asarray(left * np.where(values > 1e3 * PIN_TOLERANCE, values, 0.0) @ right)
+
+    def unmeasured(self, theta: Array) -> Array:
+        """Frame directions that move only rows which are zero at theta, as a lone dummy's row is.
+
+        Those rows hide their own noise, so nothing along these directions can be inferred.
+        """
+        model, of_all, of_varying = self.model, [], []
+        parts = zip(
+            model.rows(theta),
+            model.jacobians(theta, self.basis),
+            model.weights,
+            self.whitenings,
+            strict=True,
+        )
+        for rows, jacobian, weights, whitening in parts:
+            varying = (
+                np.abs(rows @ whitening.free).max(axis=1, initial=0.0) > 1e-6 * len(rows) ** 0.5
+            )
+            for probe in np.hstack([whitening.free, whitening.null]).T:
+                slopes = jacobian.pull(probe) * (weights > 0)[:, None]
+                of_all.append(r_factor(slopes))
+                of_varying.append(r_factor(slopes * varying[:, None]))
+        return null_space(np.vstack(of_varying), 1e-6 * float(np.abs(np.vstack(of_all)).max()))
 
     def hold(self, theta: Array, probabilities: list[Array]) -> bool:
         """Whether probabilities found without the dropped columns satisfy them too."""

@@ -9,6 +9,7 @@ from elframe._inference.coverage import coverage
 from elframe._inference.fitting import fit
 from elframe._model import Model, check_enough_rows, undefined_rows
 from elframe._plugins.registry import Registry
+from elframe._smoothness import jacobian_fault, near_start
 from elframe._types import Array
 from elframe.testing._suite import Suite, agree, demand, pickled, run_suite
 
@@ -25,18 +26,6 @@ class EquationSubject(NamedTuple):
     registry: Registry | None = None
 
 
-def _nearby(model: Model) -> Array:
-    """A point off the start, where a wrong term is less likely to vanish."""
-    sizes = np.where(model.start == 0, 1.0, np.abs(model.start))
-    move = np.random.default_rng(0).uniform(0.5, 1.0, len(sizes)) * sizes
-    for share in (0.1, -0.1, 1e-3, -1e-3, 1e-6, -1e-6):
-        theta = model.start + share * move
-        inside = ((model.bounds[:, 0] < theta) & (theta < model.bounds[:, 1])).all()
-        if inside and not undefined_rows(model, theta):
-            return theta
-    return model.start
-
-
 def _same_rows(first: tuple[Array, ...], second: tuple[Array, ...]) -> bool:
     return len(first) == len(second) and all(map(agree, first, second))
 
@@ -51,7 +40,7 @@ def _shapes(subject: EquationSubject) -> None:
         f"values has {model.r} columns for {len(model.names)} parameters. Add equations, or set "
         "`unidentified` to a sentence that explains why there is no estimate.",
     )
-    model.rows(_nearby(model))
+    model.rows(near_start(model))
     demand(
         len(model.labels) == sum(model.sample_sizes),
         f"There are {len(model.labels)} labels for {sum(model.sample_sizes)} observations. Give "
@@ -66,7 +55,7 @@ def _purity(subject: EquationSubject) -> None:
     demand((theta == model.start).all(), "values(theta) changes theta. Work on a copy.")
     first = model.rows(model.start)
     kept = tuple(part.copy() for part in first)
-    model.rows(_nearby(model))
+    model.rows(near_start(model))
     demand(
         _same_rows(first, kept),
         "A later call of values overwrote the rows of an earlier one. Return a new array.",
@@ -90,22 +79,11 @@ def _jacobian(subject: EquationSubject) -> None:
     model = Model(subject.equation)
     if model.numerical or model.breakpoints is not None:
         return
-    theta = _nearby(model)
-    pairs = zip(model._analytic(theta), model._differences(theta, None), strict=True)
-    for given, differenced in pairs:
-        expected, found = differenced.dense(), given.dense()
-        sizes = np.abs(expected).max(axis=0)
-        rows = np.concatenate([np.abs(part).max(axis=0) for part in model.rows(theta)]).max()
-        slack = 1e-3 * sizes + 1e-7 * rows / np.where(theta == 0, 1.0, np.abs(theta))
-        wrong = np.argwhere(~(np.abs(found - expected) <= slack))
-        for row, column, parameter in wrong[:1]:
-            demand(
-                False,
-                f"At theta = {theta}, jacobian[{row}, {column}, {parameter}] is "
-                f"{found[row, column, parameter]:.6g}, and finite differences give "
-                f"{expected[row, column, parameter]:.6g}. Mend the derivative of equation {column} "
-                f"in {model.names[parameter]!r}, or remove jacobian.",
-            )
+    theta = near_start(model)
+    fault = jacobian_fault(model, theta, 1e-3)
+    demand(not fault, str(fault))
+    for given in model.jacobians(theta):
+        found = given.dense()
         weights = np.random.default_rng(0).uniform(size=len(found))
         demand(
             agree(given.total(weights), np.tensordot(weights, found, 1), 1e-6),
@@ -116,7 +94,7 @@ def _jacobian(subject: EquationSubject) -> None:
 def _affine(subject: EquationSubject) -> None:
     model = Model(subject.equation)
     if model.affine:
-        theta = _nearby(model)
+        theta = near_start(model)
         ends = zip(model.rows(model.start), model.rows(theta), strict=True)
         demand(
             _same_rows(model.rows((model.start + theta) / 2), tuple((a + b) / 2 for a, b in ends)),
@@ -128,7 +106,7 @@ def _rebuilding(subject: EquationSubject) -> None:
     model = Model(subject.equation)
     if not model.rebuilds:
         return
-    theta, sizes = _nearby(model), model.sample_sizes
+    theta, sizes = near_start(model), model.sample_sizes
     before = tuple(part.copy() for part in model.rows(theta))
     fewer = model.take([np.arange(1, size) for size in sizes])
     demand(

@@ -42,10 +42,11 @@ class Resampler:
         sizes = model.sample_sizes
         rows_are_blocks = getattr(model.equation, "block_length", None) is not None
         self._serial = not rows_are_blocks and (model.dependent or block_length is not None)
-        if block_length is not None and (rows_are_blocks or block_length > min(sizes) // 2):
+        derived = rows_are_blocks or hasattr(model.equation, "rows_are")
+        if block_length is not None and (derived or block_length > min(sizes) // 2):
             raise el.IncompatibleError(
-                "block_length needs rows that are not blocks already, and at least twice as many "
-                "observations. Leave it out."
+                "block_length needs rows that are observations in time order, and at least twice "
+                "as many of them. Leave it out."
             )
         if self._serial and model.weighted:
             raise el.IncompatibleError(

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from elframe.toolkit import (
     Array,
     Indices,
-    as_floats,
     check_same_columns,
     read_sample,
     suggest,
@@ -52,10 +51,9 @@ def split_by_status(frame: Any, status: str) -> tuple[Any, Any]:
 
     The status column is left out of both.
     """
-    values = as_floats(_select(frame, [status], "the frame"), status)[:, 0]
-    if not np.isin(values, (0, 1)).all():
-        odd = values[~np.isin(values, (0, 1))][0]
-        raise ValueError(f"{status!r} must be 0 for controls and 1 for cases, but holds {odd:g}.")
+    values = np.asarray(_select(frame, [status], "the frame"), dtype=object)[:, 0]
+    for odd in set(values) - {0, 1}:
+        raise ValueError(f"{status!r} must be 0 for controls and 1 for cases, but holds {odd!r}.")
     rest = frame[[name for name in frame.columns if name != status]]
     controls, cases = (
         rest.loc[flags] if hasattr(rest, "loc") else rest.filter(flags)

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from elframe.toolkit import Array, Sample, check_full_rank, r_factor, read_sample
-from elframe_classic._formula import read_formula
+from elframe.toolkit import Array, Sample, check_full_rank, r_factor, read_sample, warn
+from elframe_classic._formula import VECTORS, read_formula
 
 
 class Design(NamedTuple):
@@ -26,13 +26,23 @@ def read_design(
 ) -> Design:
     """Read (y, X), or (formula, frame), with other arguments that share their rows."""
     extras = {name: value for name, value in (others or {}).items() if value is not None}
-    vectors = ["y", "offset"]
     if isinstance(y, str):
         sample, intercept = read_formula(y, X, intercept, weights, nan_policy, extras)
     else:
         data = {"y": y, "X": X, **extras}
-        sample = read_sample(data, vectors=vectors, weights=weights, nan_policy=nan_policy)
+        sample = read_sample(data, vectors=VECTORS, weights=weights, nan_policy=nan_policy)
+        _warn_of_categories(X)
     return Design(sample, sample["y"], *with_intercept(sample, "X", intercept))
+
+
+def _warn_of_categories(X: Any) -> None:
+    columns = [column for _, column in X.items()] if hasattr(X, "iterrows") else [X]
+    for column in columns:
+        if len(getattr(getattr(column, "dtype", None), "categories", ())) > 2:
+            warn(
+                f"The categorical column {getattr(column, 'name', 'X')!r} is used as numbers. For a "
+                "term for each category, use a formula; to keep one slope, use .astype(float)."
+            )
 
 
 def with_intercept(sample: Sample, argument: str, intercept: bool) -> tuple[Array, tuple[str, ...]]:

@@ -8,6 +8,8 @@ import numpy as np
 
 from elframe.toolkit import Sample, read_sample, require
 
+VECTORS = ("y", "offset", "trials")
+
 
 def read_formula(
     formula: str,
@@ -21,12 +23,15 @@ def read_formula(
     formulaic, pandas = require("formulaic", "formula"), require("pandas", "formula")
     frame, indexed = _as_pandas(data, pandas), isinstance(data, pandas.DataFrame)
     try:
-        matrices = formulaic.model_matrix(
-            formula if intercept else f"{formula} - 1",
-            frame.reset_index(drop=True),
-            context={},
-            output="pandas",
-        )
+        used = [name for name in frame if name in formulaic.Formula(formula).required_variables]
+        complete = _complete_rows(frame[used], nan_policy)
+        with np.errstate(all="ignore"):
+            matrices = formulaic.model_matrix(
+                formula if intercept else f"{formula} - 1",
+                _without_unused_categories(frame.reset_index(drop=True)[complete]),
+                context={},
+                output="pandas",
+            )
     except formulaic.errors.FormulaicError as error:
         raise ValueError(
             f"The formula {formula!r} cannot be evaluated on the columns {list(frame.columns)}: "
@@ -34,6 +39,11 @@ def read_formula(
         ) from None
     if not hasattr(matrices, "lhs") or matrices.lhs.shape[1] != 1:
         raise ValueError(f"The formula {formula!r} needs one numeric response, as in 'y ~ x'.")
+    if len(undefined := np.setdiff1d(np.flatnonzero(complete), matrices.rhs.index)):
+        raise ValueError(
+            f"The formula {formula!r} gives NaN in {len(undefined)} rows, first in row "
+            f"{frame.index[undefined[0]]}, as the log of a negative number would. Drop them."
+        )
     _refuse_numbers_as_text(matrices.rhs.model_spec, frame, pandas)
 
     def restored(matrix: Any) -> Any:
@@ -48,14 +58,31 @@ def read_formula(
 
     given = {"y": restored(matrices.lhs), "X": restored(matrices.rhs)}
     given |= {name: column(value) for name, value in extras.items()}
-    sample = read_sample(
-        given, vectors=["y", "offset"], weights=column(weights), nan_policy=nan_policy
-    )
+    sample = read_sample(given, vectors=VECTORS, weights=column(weights), nan_policy=nan_policy)
     names = [str(name) for name in matrices.rhs.columns]
     terms = [k for k, name in enumerate(names) if name != "Intercept"]
     arrays = {**sample.arrays, "X": sample["X"][:, terms]}
     columns = {**sample.columns, "X": tuple(names[k] for k in terms)}
     return attrs.evolve(sample, arrays=arrays, columns=columns), len(terms) < len(names)
+
+
+def _complete_rows(used: Any, nan_policy: str) -> Any:
+    """Transforms such as center(x) must not see the missing values."""
+    missing = used.isna()
+    if nan_policy == "raise":
+        for name in used.columns[missing.any()]:
+            raise ValueError(
+                f"{name} has missing values (NaN), first in row {missing[name].idxmax()}. "
+                "Pass nan_policy='omit' to drop those rows."
+            )
+    return ~missing.any(axis=1).to_numpy()
+
+
+def _without_unused_categories(frame: Any) -> Any:
+    frame = frame.copy()
+    for name in frame.select_dtypes("category"):
+        frame[name] = frame[name].cat.remove_unused_categories()
+    return frame
 
 
 def _as_pandas(data: Any, pandas: Any) -> Any:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import attrs
 import numpy as np
 
 from elframe.toolkit import (
@@ -10,6 +11,7 @@ from elframe.toolkit import (
     SampleEquation,
     check_not_separated,
     independent_columns,
+    warn,
 )
 from elframe_classic._design import Design, least_squares, read_design, studentised
 from elframe_classic._families import Family, Terms, choose_family
@@ -30,7 +32,12 @@ class Glm(SampleEquation):
             self.start = self._scoring()
 
     def _terms(self, beta: Array) -> Terms:
-        return self._family.terms(self._y, self._X @ beta + self._offset)
+        terms = self._family.terms(self._y, self._X @ beta + self._offset)
+        if (
+            self.weights is not None and not np.abs(terms).max() < 1e100
+        ):  # a row of weight 0 may overflow
+            terms = Terms(*np.where(self.weights > 0, terms, 1.0))
+        return terms
 
     def _scoring(self) -> Array:
         """A few steps of Fisher scoring, from means halfway between y and its average."""
@@ -72,6 +79,7 @@ def glm(
     family: str = "gaussian",
     link: str | None = None,
     offset: Any = None,
+    trials: Any = None,
     intercept: bool = True,
     weights: Any = None,
     nan_policy: str = "raise",
@@ -88,15 +96,35 @@ def glm(
         link is the default.
     offset
         Added to the linear predictor, such as the log of an exposure.
+    trials
+        For grouped binomial data, the trials in each row; y then counts the successes. Each row
+        becomes two, its successes and its failures, so the trials must be independent.
     intercept
         Add a first parameter ``"intercept"``.
     weights
-        Frequencies. With a formula, this and ``offset`` may be column names.
+        Frequencies, never trials. With a formula, this, ``offset`` and ``trials`` may be column
+        names.
     """
     chosen = choose_family(family, link)
-    design = read_design(y, X, intercept, weights, nan_policy, {"offset": offset})
+    design = read_design(y, X, intercept, weights, nan_policy, {"offset": offset, "trials": trials})
+    if trials is not None:
+        design = _ungrouped(design, chosen)
     _check_response(design, chosen)
     return Glm(design, chosen)
+
+
+def _ungrouped(design: Design, family: Family) -> Design:
+    sample, counts = design.sample, np.array([design.y, design.sample["trials"] - design.y])
+    if family.name != "binomial" or (counts < 0).any() or (counts % 1).any():
+        raise ValueError("trials= needs family='binomial', and y a whole number from 0 to trials.")
+    twice = np.tile(np.arange(len(sample)), 2)
+    sample = attrs.evolve(
+        sample,
+        arrays={name: array[twice] for name, array in sample.arrays.items()},
+        weights=(counts if sample.weights is None else counts * sample.weights).ravel(),
+        labels=sample.labels[twice],
+    )
+    return Design(sample, np.repeat([1.0, 0.0], len(design.y)), design.X[twice], design.names)
 
 
 def _check_response(design: Design, family: Family) -> None:
@@ -117,10 +145,19 @@ def _check_response(design: Design, family: Family) -> None:
             f"For the {family.name} family y must be {rule}, but row "
             f"{design.sample.labels[first]} has {y[first]:g}."
         )
+    if family.name == "binomial" and weights is not None and (y % 1).any():
+        warn(
+            "weights are frequencies: each row counts as that many observations of exactly its "
+            "proportion. If they are trials, that makes intervals far too short; pass trials=."
+        )
     if family.name != "gamma":
-        present = np.ones(len(y), dtype=bool) if weights is None else weights > 0
-        below_top = present & (y < 1) if family.name == "binomial" else present
-        check_not_separated(design.X[present & (y > 0)], design.X[below_top], design.names)
+        _check_finite_estimate(design, 1.0 if family.name == "binomial" else np.inf)
+
+
+def _check_finite_estimate(design: Design, top: float) -> None:
+    y, weights = design.y, design.sample.weights
+    present = np.ones(len(y), dtype=bool) if weights is None else weights > 0
+    check_not_separated(design.X[present & (y > 0)], design.X[present & (y < top)], design.names)
 
 
 class QuasiGlm(SampleEquation):
@@ -199,4 +236,6 @@ def quasi_glm(
     design = read_design(y, X, intercept, weights, nan_policy)
     if chosen.link == "log" and not (design.y > 0).any():
         raise ValueError("With a log link, some of y must be positive.")
+    if chosen.link == "log" and design.y.min() == 0:
+        _check_finite_estimate(design, np.inf)
     return QuasiGlm(design, chosen)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from elframe.toolkit import Array, Sample, SampleEquation, check_number, read_sample
+from elframe.toolkit import Array, Sample, SampleEquation, check_number, read_sample, warn
 
 
 class Quantile(SampleEquation):
@@ -47,4 +47,10 @@ def quantile(x: Any, *, q: float = 0.5, weights: Any = None, nan_policy: str = "
     if not 0 < check_number(q, "q") < 1:
         raise ValueError(f"q must lie strictly between 0 and 1, such as 0.9; got {q}.")
     sample = read_sample({"x": x}, vectors=["x"], weights=weights, nan_policy=nan_policy)
+    n = len(sample) if sample.weights is None else sample.weights.sum()
+    if (beyond := max(q, 1 - q) ** n) > 0.15:
+        warn(
+            f"The {q:g} quantile lies beyond all {n:g} observations with chance {beyond:.0%}, and "
+            "no interval can reach there. Use more data, or for a tail, 'gpd'."
+        )
     return Quantile(sample, float(q))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from elframe.toolkit import Array, Sample, read_sample
+from elframe.toolkit import Array, Sample, read_sample, warn
 from elframe_jel._pseudo import ROUNDING, PseudoMean, pseudo_values
 from elframe_jel._tuples import MAX_TUPLES, Symmetrised, Tuples, check_kernel, kernel_means
 
@@ -132,6 +132,13 @@ def jackknife(
             f"The statistic would be computed {count} times, past the limit of {max_observations}. "
             "Raise max_observations= to go ahead."
         )
-    return PseudoMean(
-        "jackknife", read, functools.partial(_leave_one_out, statistic), bounds, names
-    )
+    compute = functools.partial(_leave_one_out, statistic)
+    equation = PseudoMean("jackknife", read, compute, bounds, names)
+    distinct = min(len(np.unique(arrays[0], axis=0)) for arrays in equation.samples)
+    levels = min(len(np.unique(column)) for column in equation.values(equation.start).T)
+    if 1 < levels <= 3 * len(samples) < distinct / 3:
+        warn(
+            f"The pseudo-values take only {levels} values. Unless the statistic is a proportion, "
+            "it is not smooth, and its intervals are not valid. For a median, use 'quantile'."
+        )
+    return equation

@@ -1,5 +1,7 @@
 """Never a silent wrong number, and the faults that users of other tools have reported."""
 
+import math
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -64,12 +66,56 @@ def test_constant_rows_give_nan_and_never_width_zero(arguments):
 
 
 def test_a_constant_column_spoils_only_its_own_interval():
-    with pytest.warns(el.RedundantEquationsWarning):
+    with pytest.warns(el.RedundantEquationsWarning), pytest.warns(el.DegenerateDataWarning):
         fit = el.fit("mean", np.column_stack([X, np.full(8, 3.0)]))
     with pytest.warns(el.DegenerateDataWarning):
         ends = np.array(fit.confidence_interval())
     assert_allclose(ends[:, 0], mean_interval(X))
     assert np.isnan(ends[:, 1]).all()
+
+
+@pytest.mark.parametrize("shift", [0, 1e5])
+def test_a_dummy_for_one_row_has_no_interval_and_spoils_no_other(rng, shift):
+    y, x = rng.normal([[0], [shift]], size=(2, 40))
+    with (
+        pytest.warns(el.RedundantEquationsWarning),
+        pytest.warns(el.DegenerateDataWarning, match="x2"),
+    ):
+        fit = el.fit("regression", y, np.column_stack([x, np.arange(40) == 0]))
+    with pytest.warns(el.DegenerateDataWarning):
+        assert np.isnan(fit.test({"x2": 0}).pvalue)
+    without = el.fit("regression", y[1:], x[1:]).confidence_interval(parameter=1)
+    assert_allclose(fit.confidence_interval(parameter=1), without, rtol=1e-5)
+
+
+def test_the_variance_of_a_binary_variable_follows_its_mean():
+    x = np.repeat([0.0, 1.0], [40, 10])
+    with pytest.warns(el.RedundantEquationsWarning):
+        fit = el.fit("variance", x)
+    chances = np.array(mean_interval(x))
+    assert_allclose(fit.confidence_interval(parameter=0), chances * (1 - chances), rtol=1e-6)
+    assert fit.test({"variance": 0}).status == fit.test({"variance": 0.3}).status == "outside_hull"
+
+
+@pytest.mark.parametrize("slopes", [lambda t, x: -x / t, lambda t, x: x / t**2, lambda t, x: -0.2])
+def test_a_wrong_jacobian_is_caught(slopes):
+    with pytest.raises(ValueError, match="finite differences give"):
+        el.fit(lambda t, x: x / t - 1, X, start=[3], jacobian=slopes)
+
+
+def test_an_indicator_among_smooth_columns_is_refused_and_a_kink_is_not(rng):
+    x = rng.normal(size=100)
+    with pytest.raises(el.IncompatibleError, match="rows jump"):
+        el.fit(lambda t, x: np.c_[x - t[0], (x > t[0]) - t[1]], x, start=[0, 0.5])
+    huber = el.fit(lambda t, x: np.clip(x - t, -1, 1), x, start=[0])
+    assert_allclose(np.clip(x - huber.estimate, -1, 1).mean(), 0, atol=1e-9)
+    median = el.fit(lambda t, x: (x <= t) - 0.5, x, start=[0], breakpoints=x)
+    assert_allclose(median.confidence_interval(), el.fit("quantile", x).confidence_interval())
+
+
+def test_the_math_modules_errors_mean_undefined():
+    fit = el.fit(lambda t, x: x - math.log(t[0]), X, start=[1e4])
+    assert_allclose(np.log(fit.confidence_interval(parameter=0)), mean_interval(X))
 
 
 def test_a_weak_instrument_gives_an_infinite_end(rng):

@@ -120,3 +120,26 @@ def test_inputs_are_neither_changed_nor_aliased(rng):
     assert_array_equal(x, kept)
     x[:], weights[:] = 0, 1
     assert_array_equal([fit.confidence_interval() for fit in found], before)
+
+
+def test_labelled_parameters_are_matched_by_name(rng):
+    fit = el.fit("mean", pd.DataFrame(rng.normal([0, 5], size=(30, 2)), columns=["a", "b"]))
+    backwards = pd.Series(fit.params).iloc[::-1]
+    assert fit.statistic_at(backwards) == fit.test(backwards).statistic < 1e-12
+    assert fit.confidence_region(n_points=3).contains(backwards)
+    by_name = fit.test(lhs=pd.DataFrame([{"b": 0, "a": 1}]))
+    assert_allclose(by_name.statistic, fit.test({"a": 0}).statistic)
+    with pytest.raises(ValueError, match="use each of"):
+        fit.test(lhs=pd.DataFrame([{"c": 0, "a": 1}]))
+
+
+def test_categories_are_not_silently_taken_for_numbers(rng):
+    with pytest.warns(el.ElframeWarning, match="'region' is used as numbers"):
+        el.fit(
+            "regression",
+            rng.normal(size=12),
+            pd.DataFrame({"region": pd.Categorical([1, 2, 7] * 4)}),
+        )
+    grades = pd.Series(pd.Categorical([1, 2, 3], categories=[3, 2, 1], ordered=True))
+    with pytest.raises(TypeError, match=r"cat\.codes"):
+        el.fit("auc", grades, grades)

@@ -143,6 +143,40 @@ def test_quasi_glm_is_chen_and_cuis_equations(rng):
     assert_allclose(fit.confidence_interval(), literal.confidence_interval(), rtol=1e-6)
 
 
+def test_grouped_binomial_data_are_their_trials():
+    successes, dose = np.array([2, 8, 15, 23, 27]), np.arange(5.0)
+    each = (np.arange(30) < successes[:, None]).ravel(), np.repeat(dose, 30)
+    grouped = el.fit("glm", successes, dose, family="binomial", trials=[30] * 5)
+    expected = el.fit("glm", *each, family="binomial").confidence_interval()
+    assert_allclose(grouped.confidence_interval(), expected, rtol=1e-6)
+    with pytest.warns(el.ElframeWarning, match="pass trials="):
+        el.fit("glm", successes / 30, dose, family="binomial", weights=[30] * 5)
+
+
+def test_a_row_of_weight_zero_is_ignored_even_if_it_overflows(rng):
+    x = np.append(9999, rng.normal(size=60))
+    y = rng.poisson(np.exp(np.minimum(x, 2)))
+    weighted = el.fit("glm", y, x, family="poisson", weights=x < 9999)
+    without = el.fit("glm", y[1:], x[1:], family="poisson")
+    assert_allclose(weighted.confidence_interval(), without.confidence_interval(), rtol=1e-6)
+
+
+def test_a_quantile_beyond_the_data_warns(rng):
+    with pytest.warns(el.ElframeWarning, match="with chance 82%"):
+        el.fit("quantile", rng.normal(size=20), q=0.99)
+
+
+def test_a_formula_omits_rows_before_it_transforms(rng):
+    frame = pd.DataFrame(rng.normal(size=(30, 2)), columns=["y", "x"])
+    frame["group"] = pd.Categorical(["a", "b"] * 15, categories=["a", "b", "unused"])
+    frame.loc[4, "x"] = np.nan
+    with pytest.raises(ValueError, match=r"x has missing values .* row 4"):
+        el.fit("regression", "y ~ center(x)", frame)
+    fit = el.fit("regression", "y ~ center(x) + group", frame, nan_policy="omit")
+    assert fit.n_omitted == 1
+    assert fit.params == el.fit("regression", "y ~ center(x) + group", frame.dropna()).params
+
+
 A = np.arange(10.0)
 FRAME = pd.DataFrame({"a": A, "b": A**2, "c": A**3, "sum": A + A**2, "text": A.astype(str)})
 
@@ -156,6 +190,8 @@ FRAME = pd.DataFrame({"a": A, "b": A**2, "c": A**3, "sum": A + A**2, "text": A.a
         (("regression", "a ~ text", FRAME), {}, "numbers stored as text"),
         (("glm", A > 4, FRAME[["a"]]), {"family": "binomial"}, "Separation: .*'a'"),
         (("glm", A * (A > 4), A > 4), {"family": "poisson"}, "Separation"),
+        (("quasi_glm", A * (A > 4), A > 4), {"family": "poisson"}, "Separation"),
+        (("regression", "np.log(a - 2.5) ~ b", FRAME), {"nan_policy": "omit"}, "NaN in 3 rows"),
         (("glm", A, A), {"family": "binomial"}, "between 0 and 1, but row 2"),
         (("glm", A, A), {"family": "poison"}, "Did you mean 'poisson'"),
         (("iv", A, FRAME[["a", "b"]], FRAME["c"]), {}, "Z holds all instruments"),

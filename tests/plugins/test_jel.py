@@ -145,3 +145,8 @@ def test_bad_kernels(rng, options, message):
 def test_a_group_of_one():
     with pytest.raises(ValueError, match="Too few rows in cases"):
         el.fit("auc", [1, 2, 3], [2])
+
+
+def test_the_jackknife_of_a_median_warns(rng):
+    with pytest.warns(el.ElframeWarning, match="not smooth"):
+        el.fit("jackknife", rng.normal(size=40), statistic=np.median)

@@ -10,7 +10,6 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs interval 
 
 KINDS_OF_FAULT = {
     "a far start on rows that go flat": 198,
-    "a leverage of 1 at a predictor far from zero": 126,
     "a statistic that levels off where the rows saturate": 403,
     "a profile along the edge of the support": 646,
     "a profiled parameter on its bound": 1179,

@@ -60,6 +60,11 @@ class _Probe:
                     return found  # the columns that move are all zero, and offer no scale
                 change = float((moved[sizes > 0] / sizes[sizes > 0]).max(initial=0.0))
                 ratio = change / _TARGET_CHANGE
+                if (
+                    ratio >= 1e3 and step <= smallest
+                ):  # a column of mere rounding offers none either
+                    rest = np.where(moved > 1e3 * _TARGET_CHANGE * sizes, 0.0, sizes)
+                    return self.adapted(1e6 * step, rest) if rest.any() else found
                 if 0.05 < ratio < 20 or (ratio >= 20 and step <= smallest):
                     return found
             if change < _TARGET_CHANGE:

@@ -4,6 +4,7 @@ import contextlib
 import contextvars
 import difflib
 import sys
+import traceback
 import warnings
 from collections.abc import Iterable, Iterator
 from enum import StrEnum
@@ -93,6 +94,16 @@ def warn(message: str, category: type[Warning] = ElframeWarning) -> None:
     while frame is not None and frame.f_globals.get("__name__", "").startswith("elframe"):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def explain(error: BaseException) -> str:
+    """An error from a plugin's code, with the last line of the plugin that ran."""
+    where, plugin = "", None
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        package = frame.f_globals.get("__name__", "").partition(".")[0]
+        if package not in ("elframe", "importlib", "pluggy") and package == (plugin or package):
+            where, plugin = f" ({frame.f_code.co_filename}, line {line})", package
+    return f"{type(error).__name__}: {error}{where}"
 
 
 def suggest(name: object, choices: Iterable[str]) -> str:

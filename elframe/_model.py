@@ -15,6 +15,13 @@ from elframe._jacobian import DenseJacobian, Jacobian, OuterJacobian, as_jacobia
 from elframe._types import Array, Indices
 
 
+def capability(equation: object, name: str, default: Any = None) -> Any:
+    """An optional member. Unlike getattr, it does not take a slip in a property for absence."""
+    if isinstance(getattr(type(equation), name, None), property | functools.cached_property):
+        return getattr(equation, name)
+    return getattr(equation, name, default)
+
+
 class Model:
     """A uniform view of any equation, for calibrators, diagnostics and wrappers to work on.
 
@@ -52,16 +59,16 @@ class Model:
             )
         self.equation = equation
         self.names = _checked_names(equation.names)
-        bounds = getattr(equation, "bounds", None)
+        bounds = capability(equation, "bounds")
         self.bounds, self._bounded = _checked_bounds(bounds, self.names), bounds is not None
         self.start = self.checked_point(equation.start, "start")
-        self.affine = bool(getattr(equation, "affine", False))
-        self.numerical = getattr(equation, "jacobian", None) is None
-        self.dependent = bool(getattr(equation, "dependent", False))
-        self.rebuilds = getattr(equation, "take", None) is not None
-        self.statistic_scale = float(getattr(equation, "statistic_scale", 1.0))
-        self.unidentified: str | None = getattr(equation, "unidentified", None)
-        points = getattr(equation, "breakpoints", None)
+        self.affine = bool(capability(equation, "affine", False))
+        self.numerical = capability(equation, "jacobian") is None
+        self.dependent = bool(capability(equation, "dependent", False))
+        self.rebuilds = capability(equation, "take") is not None
+        self.statistic_scale = float(capability(equation, "statistic_scale", 1.0))
+        self.unidentified: str | None = capability(equation, "unidentified")
+        points = capability(equation, "breakpoints")
         self.breakpoints = None if points is None else np.unique(as_floats(points, "breakpoints"))
         with np.errstate(all="ignore"):
             parts = self._values(self.start)
@@ -69,7 +76,7 @@ class Model:
         self._all_shapes, self._searched_locally = self.shapes, False
         self._columns: tuple[Indices, ...] | None = None
         self._constant: tuple[Jacobian, ...] | None = None
-        self._set_weights(getattr(equation, "weights", None))
+        self._set_weights(capability(equation, "weights"))
 
     def _set_weights(self, weights: Any) -> None:
         self.weighted = weights is not None
@@ -106,6 +113,8 @@ class Model:
 
     def _values(self, theta: Array) -> tuple[Array, ...]:
         values = self.equation.values(theta.copy())
+        if isinstance(values, list) and values and np.ndim(values[0]) == 2:
+            raise TypeError("values(theta) returned a list of matrices; return them as a tuple.")
         parts = []
         for part in values if isinstance(values, tuple) else (values,):
             array = as_floats(part, "values(theta)")
@@ -182,19 +191,21 @@ class Model:
     @property
     def effective_n(self) -> float:
         """The sample size for small-sample corrections; by default ``n * statistic_scale``."""
-        return float(getattr(self.equation, "effective_n", self.n * self.statistic_scale))
+        return float(capability(self.equation, "effective_n", self.n * self.statistic_scale))
 
     @property
     def sample_sizes(self) -> tuple[int, ...]:
         """The number of raw observations in each sample; for plain rows, of rows in each part."""
         if self.rebuilds:
-            return tuple(int(size) for size in self.equation.sample_sizes)
+            if np.ndim(sizes := capability(self.equation, "sample_sizes")) != 1:
+                raise TypeError("An equation with take needs sample_sizes, a tuple such as (n,).")
+            return tuple(map(int, sizes))
         return tuple(n for n, _ in self.shapes)
 
     @functools.cached_property
     def labels(self) -> NDArray[Any]:
         """A label for each raw observation, samples end to end."""
-        labels = getattr(self.equation, "labels", None)
+        labels = capability(self.equation, "labels")
         return np.arange(sum(self.sample_sizes)) if labels is None else np.asarray(labels)
 
     def observation_rows(self) -> Indices:
@@ -202,10 +213,10 @@ class Model:
 
         Raises `IncompatibleError` if the rows cannot be traced to observations.
         """
-        given = getattr(self.equation, "observation_rows", None)
+        given = capability(self.equation, "observation_rows")
         if given is not None:
             return np.asarray(given, dtype=np.intp).reshape(sum(self.sample_sizes), -1)
-        count, what = sum(n for n, _ in self.shapes), getattr(self.equation, "rows_are", None)
+        count, what = sum(n for n, _ in self.shapes), capability(self.equation, "rows_are")
         if what or count != sum(self.sample_sizes):
             raise IncompatibleError(
                 f"The rows of this equation are {what or 'derived from the data'}, not "

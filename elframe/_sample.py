@@ -197,7 +197,8 @@ def check_same_columns(samples: Mapping[str, Sample]) -> None:
         )
     if columns and len(columns) > 1 and second.columns[other] not in (None, columns):
         raise ValueError(
-            f"{name} has the columns {columns} and {other} {second.columns[other]}; make them match."
+            f"{name} has the columns {columns} and {other} {second.columns[other]}; make them "
+            "match."
         )
 
 

@@ -30,7 +30,7 @@ def jacobian_fault(model: Model, theta: Array, tolerance: float) -> str | None:
         return None
     units = np.where(theta == 0, 1.0, np.abs(theta))
     for rows, given, other in zip(
-        model.rows(theta), model._analytic(theta), differenced, strict=True
+        model.rows(theta), model.jacobians(theta), differenced, strict=True
     ):
         found, expected = given.dense(), other.dense()
         errors = np.abs(found - expected)

@@ -96,7 +96,9 @@ class Table(Result):
 
 @attrs.frozen(eq=False, repr=False)
 class Report(Result):
-    """Base for a diagnostic's report, which prints as its table. Add fields and ``plot(ax=None)``.
+    """Base for a diagnostic's report, which prints as its table. A subclass can add a plot.
+
+    To add fields, decorate the subclass with ``@attrs.frozen(eq=False, repr=False)``.
 
     Attributes
     ----------

@@ -53,7 +53,7 @@ def test_every_registered_name_is_documented():
 def test_every_hook_and_capability_is_documented():
     source = "".join(path.read_text("utf-8") for path in SOURCES)
     hooks = re.findall(r"@hookspec\ndef (\w+)", source)
-    capabilities = re.findall(r'[st]attr\([\w.]*(?:equation|plugin), "(\w+)"', source)
+    capabilities = re.findall(r'(?:attr|capability)\([\w.]*(?:equation|plugin), "(\w+)"', source)
     assert len(hooks) == 4
     assert {"jacobian", "notes", "elframe_examples"} < set(capabilities)
     reference = (ROOT / "docs/plugins/hooks.md").read_text("utf-8")

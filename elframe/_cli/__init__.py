@@ -1,6 +1,7 @@
 """The command line: list, describe, create and check plugins."""
 
 import argparse
+import contextlib
 import json
 import os
 import sys
@@ -10,7 +11,7 @@ from collections.abc import Sequence
 from elframe._cli.scaffold import write_plugin
 from elframe._errors import quietly
 from elframe._plugins.registry import Registry
-from elframe._specs import API_VERSION
+from elframe._specs import API_VERSION, KINDS
 from elframe._version import __version__
 from elframe.testing import CheckError, plugin_checks
 
@@ -57,11 +58,13 @@ def _parser() -> argparse.ArgumentParser:
 def _plugins(options: argparse.Namespace) -> int:
     """list the installed plugins, their methods, and any that failed to load"""
     registry = Registry()
+    with contextlib.redirect_stdout(sys.stderr):  # a plugin may print when it is imported
+        failures = registry.failures
     if options.json:
         listing = {
             "api_version": API_VERSION,
             "plugins": [plugin.to_dict() for plugin in registry.plugins],
-            "failures": [failure.to_dict() for failure in registry.failures],
+            "failures": [failure.to_dict() for failure in failures],
         }
         print(json.dumps(listing, indent=2))
         return 0
@@ -70,7 +73,10 @@ def _plugins(options: argparse.Namespace) -> int:
         print(f"{plugin.name} ({plugin.distribution} {plugin.version}): {plugin.description}")
         for method in plugin.methods:
             print(f"  {method.kind:<10}  {method.name:<{width}}  {method.description}")
-    for failure in registry.failures:
+    for kind in KINDS:
+        if shared := [name for name in registry._catalog(kind) if ":" in name]:
+            print(f"These {kind}s share a name, so need their prefix: {', '.join(shared)}")
+    for failure in failures:
         print(f"{failure.name} ({failure.distribution} {failure.version}): FAILED. {failure.cause}")
     return 0
 
@@ -99,13 +105,15 @@ def _new(options: argparse.Namespace) -> int:
 def _check(options: argparse.Namespace) -> int:
     """run the testing kit on a plugin"""
     checks, failed = plugin_checks(options.name, registry=Registry()), 0
+    skipped = 0
     for check in checks:
         try:
-            check()
+            reason = check()
         except CheckError as error:
             failed += 1
             print(f"FAILED {error}")
         else:
-            print(f"ok     {check.name}")
-    print(f"{len(checks) - failed} passed, {failed} failed")
+            skipped += reason is not None
+            print(f"ok     {check.name}" if reason is None else f"skip   {check.name}: {reason}")
+    print(f"{len(checks) - failed - skipped} passed, {skipped} skipped, {failed} failed")
     return int(failed > 0)

@@ -10,6 +10,7 @@ from elframe._errors import Status
 from elframe._extras import get_axes
 from elframe._inference.parsing import Parameter, position_of, restrict_parameter
 from elframe._inference.question import answer_from_fit
+from elframe._model import capability
 from elframe._profile.restriction import Restriction
 from elframe._table import Table
 
@@ -54,8 +55,9 @@ def _notes(fit: "Fit") -> list[str]:
             counts = getattr(analysis.null(restriction), "counts", {})
             if listed := ", ".join(f"{count} {what}" for what, count in counts.items()):
                 notes.append(f"Calibration of {name}: {listed}.")
-    own_notes = getattr(fit.equation, "notes", None)
-    return notes + ([] if own_notes is None else list(own_notes(fit)))
+    own_notes = capability(fit.equation, "notes")
+    lines = [] if own_notes is None else own_notes(fit)
+    return notes + ([lines] if isinstance(lines, str) else list(lines))
 
 
 def plot_profiles(fit: "Fit", ax: Any, parameters: Sequence[Parameter], level: float) -> Any:

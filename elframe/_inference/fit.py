@@ -23,7 +23,7 @@ from elframe._inference.question import answer_from_fit
 from elframe._inference.region import Region, trace_region
 from elframe._inference.tests import TestResult
 from elframe._inputs import check_count, check_level
-from elframe._model import Model, check_enough_rows
+from elframe._model import Model, capability, check_enough_rows
 from elframe._plugins.catalog import Catalog
 from elframe._plugins.registry import default_registry
 from elframe._plugins.selection import call_factory
@@ -188,7 +188,7 @@ class Fit(Result):
             catalog = self._diagnostics
             catalog = default_registry().diagnostics if catalog is None else catalog
             diagnostic = call_factory(catalog.info(diagnostic), (), options)
-        elif options or not isinstance(diagnostic, Diagnostic):
+        elif options or isinstance(diagnostic, type) or not isinstance(diagnostic, Diagnostic):
             raise TypeError("Give a diagnostic's name and its options, or an instance alone.")
         assert not isinstance(diagnostic, str)
         return diagnostic.diagnose(self)
@@ -292,7 +292,7 @@ def assemble(
         0 if factor is None else best.rank - factor.shape[1],
         analysis.status,
         model.n,
-        int(getattr(model.equation, "n_omitted", 0)),
+        int(capability(model.equation, "n_omitted", 0)),
         _frozen(plain_probabilities(best)),
         tuple((m.likelihood.report(m.point.value), _frozen(m.point.theta.copy())) for m in minima),
         analysis,

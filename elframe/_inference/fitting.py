@@ -76,7 +76,7 @@ def fit(
             raise
         likelihood, point = minima[0]
         if point.solved and likelihood.frame is not None:
-            check_users_rows(model, point.theta, likelihood.frame.covariance_factor())
+            check_users_rows(likelihood.model, point.theta, likelihood.frame.covariance_factor())
     method = equation if isinstance(equation, str) else selection.name_of(built)
     result = assemble(method, minima, *calibration, registry.diagnostics if registry else None)
     _warn_of(result, minima[0].rank)

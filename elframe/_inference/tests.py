@@ -15,7 +15,7 @@ from elframe._errors import (
 from elframe._inference.hypothesis import Hypothesis
 from elframe._inference.parsing import Values, restrict_values
 from elframe._inference.question import Answer, answer_alone
-from elframe._model import Model, check_enough_rows, undefined_rows
+from elframe._model import Model, capability, check_enough_rows, undefined_rows
 from elframe._plugins.registry import Registry
 from elframe._plugins.selection import choose
 from elframe._profile.adjustment import Adjustment
@@ -114,7 +114,7 @@ def warn_redundant(r: int, rank: int) -> None:
 
 def warn_of_profile(model: Model, n_profiled: int) -> None:
     """Pass on an equation's doubts about profiling its parameters."""
-    if n_profiled and (message := getattr(model.equation, "profile_warning", None)):
+    if n_profiled and (message := capability(model.equation, "profile_warning")):
         warn(message)
 
 
@@ -152,7 +152,7 @@ def evaluate(
     answer, hypothesis = ask(model, adjustment, at)
     if answer.point.solved and answer.n_profiled:
         with np.errstate(all="ignore"):
-            check_users_rows(model, answer.point.theta, answer.likelihood.basis)
+            check_users_rows(answer.likelihood.model, answer.point.theta, answer.likelihood.basis)
     if answer.point.solved and answer.df + answer.n_profiled < model.r:
         warn_redundant(model.r, answer.df + answer.n_profiled)
     warn_of_profile(model, answer.n_profiled)

@@ -1,5 +1,7 @@
 """The registry: which plugins an analysis or an application can use."""
 
+import difflib
+import importlib
 import inspect
 import re
 import threading
@@ -7,7 +9,9 @@ from collections.abc import Iterable
 from importlib import metadata
 from typing import Any
 
-from elframe._errors import PluginError, PluginWarning, suggest, warn
+import attrs
+
+from elframe._errors import PluginError, PluginWarning, explain, suggest, warn
 from elframe._plugins import builtin
 from elframe._plugins.catalog import Catalog, MethodInfo, UnknownNameError
 from elframe._plugins.loading import PluginFailure, PluginInfo, read_plugin
@@ -48,9 +52,10 @@ class Registry:
         block: Iterable[str] = (),
     ) -> None:
         self._allow = None if allow is None else canonical(allow)
-        self._block = canonical(block)
+        self._block = canonical(block or ())
         self._lock = threading.RLock()
-        self._begun = self._finished = not discover
+        self._finished = not discover
+        self._pending: list[metadata.EntryPoint] | None = None
         self._catalogs = {kind: Catalog(kind) for kind in KINDS}
         self._plugins: tuple[PluginInfo, ...] = ()
         self._failures: tuple[PluginFailure, ...] = ()
@@ -107,8 +112,9 @@ class Registry:
             info = read_plugin(plugin, name)
         except Exception as error:
             raise PluginError(f"The plugin {name!r} cannot be used. {_cause(error)}") from error
+        self._discover()
         with self._lock:
-            if any(other.name == name for other in self.plugins):
+            if any(other.name == name for other in self._plugins):
                 raise PluginError(f"A plugin named {name!r} is registered already; pass name=.")
             self._add(info)
         return info
@@ -117,12 +123,25 @@ class Registry:
         return f"<Registry of {', '.join(plugin.name for plugin in self.plugins)}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        """Workers get the methods, which is all that they look up."""
-        return {"_catalogs": {kind: self._catalog(kind) for kind in KINDS}}
+        """Workers get the methods and their metadata, without the examples."""
+        plugins = [attrs.evolve(plugin, methods=(), examples={}) for plugin in self.plugins]
+        return {"_catalogs": self._catalogs, "_plugins": plugins, "_failures": self._failures}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         Registry.__init__(self, discover=False)
         self.__dict__.update(state)
+        methods = [c.info(key) for c in self._catalogs.values() for key in c]
+        self._plugins = tuple(
+            attrs.evolve(
+                plugin,
+                methods=tuple(
+                    m
+                    for m in methods
+                    if (m.plugin, m.distribution) == (plugin.name, plugin.distribution)
+                ),
+            )
+            for plugin in self._plugins
+        )
 
     def _catalog(self, kind: str) -> Catalog:
         self._discover()
@@ -137,27 +156,48 @@ class Registry:
         if self._finished:
             return
         with self._lock:
-            if self._begun:  # by another thread, or by this one, in a plugin that is importing
-                return
-            self._begun = True
-            try:
-                found = [_load(point) for point in _entry_points() if self._admits(point)]
-            except BaseException:  # an interrupt: let the next use try again
-                self._begun = False
-                raise
-            for plugin in found:
-                if isinstance(plugin, PluginInfo):
-                    self._add(plugin)
-            self._failures = tuple(item for item in found if isinstance(item, PluginFailure))
-            self._finished = True
-        for failure in self._failures:
+            if self._pending is None:
+                self._pending = self._admitted(_entry_points())
+            pending = list(self._pending)
+        failures = []
+        for point in pending:
+            # Outside the lock, since a plugin may look a method up while it is imported. If that
+            # is what brought us here, the plugin is not whole yet, and waits for the next use.
+            plugin = _imported(point)
+            with self._lock:
+                if plugin is not None and any(other is point for other in self._pending):
+                    self._pending = [other for other in self._pending if other is not point]
+                    failures += self._read(point, plugin)
+        with self._lock:
+            self._finished = not self._pending
+        for failure in failures:
             source = f"{failure.distribution} {failure.version}"
             message = f"The plugin {failure.name!r} of {source} was left out. {failure.cause}"
             warn(message, PluginWarning)
 
-    def _admits(self, point: metadata.EntryPoint) -> bool:
-        names = canonical([point.name, point.value.partition(":")[0], _source(point)[0] or ""])
-        return not names & self._block and (self._allow is None or bool(names & self._allow))
+    def _read(self, point: metadata.EntryPoint, plugin: object) -> list[PluginFailure]:
+        try:
+            if isinstance(plugin, BaseException):
+                raise plugin
+            self._add(read_plugin(plugin, point.name, *_source(point)))
+        except (Exception, SystemExit) as error:
+            self._failures += (PluginFailure(point.name, *_source(point), _cause(error)),)
+            return [self._failures[-1]]
+        return []
+
+    def _admitted(self, points: list[metadata.EntryPoint]) -> list[metadata.EntryPoint]:
+        names = [
+            canonical([p.name, p.value.partition(":")[0], _source(p)[0] or ""]) for p in points
+        ]
+        known = frozenset().union(*names)
+        for name in sorted((self._block | (self._allow or frozenset())) - known):
+            if close := difflib.get_close_matches(name, known, 1, 0.85):
+                warn(f"No plugin is named {name!r}. Did you mean {close[0]!r}?", PluginWarning)
+        return [
+            point
+            for point, own in zip(points, names, strict=True)
+            if not own & self._block and (self._allow is None or own & self._allow)
+        ]
 
 
 def name_of_plugin(plugin: object) -> str:
@@ -174,15 +214,17 @@ def _source(point: metadata.EntryPoint) -> tuple[str | None, str | None]:
     return (None, None) if point.dist is None else (point.dist.name, point.dist.version)
 
 
-def _load(point: metadata.EntryPoint) -> PluginInfo | PluginFailure:
+def _imported(point: metadata.EntryPoint) -> object:
+    """The plugin, or the error that its import raised, or None if that is still under way."""
     try:
-        return read_plugin(point.load(), point.name, *_source(point))
+        module = importlib.import_module(point.module)
+        return None if getattr(module.__spec__, "_initializing", False) else point.load()
     except (Exception, SystemExit) as error:
-        return PluginFailure(point.name, *_source(point), _cause(error))
+        return error
 
 
 def _cause(error: BaseException) -> str:
-    return str(error) if isinstance(error, PluginError) else f"{type(error).__name__}: {error}"
+    return str(error) if isinstance(error, PluginError) else explain(error)
 
 
 def canonical(names: Iterable[str]) -> frozenset[str]:

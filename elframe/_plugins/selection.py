@@ -4,7 +4,9 @@ import inspect
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from elframe._errors import PluginError
 from elframe._function import function_equation
+from elframe._model import capability
 from elframe._plugins.catalog import MethodInfo
 from elframe._plugins.registry import Registry, default_registry
 from elframe._specs import Adjuster, Calibrator, EstimatingEquation
@@ -99,12 +101,19 @@ def choose(kind: str, choice: Any, equation: object, registry: Registry | None) 
     """What to run for the user's choice, or else for the equation's recommendation."""
     if isinstance(choice, Chosen):
         return choice
-    if choice is None:
-        choice = getattr(equation, f"recommended_{kind}", None) or _DEFAULTS[kind]
+    recommended = choice is None
+    if recommended:
+        choice = capability(equation, f"recommended_{kind}") or _DEFAULTS[kind]
     if isinstance(choice, str):
         choice = (choice, {})
     if isinstance(choice, tuple) and len(choice) == 2:
-        method = _registry(registry)._catalog(kind).info(choice[0])
+        catalog = _registry(registry)._catalog(kind)
+        if recommended and choice[0] not in catalog:
+            raise PluginError(
+                f"The equation recommends the {kind} {choice[0]!r}, which is not in the registry. "
+                f"Install or allow its plugin, or pass {kind}=."
+            )
+        method = catalog.info(choice[0])
         return Chosen(call_factory(method, (), choice[1]), method.name)
     if inspect.isclass(choice) or not any(hasattr(choice, member) for member in _MEMBERS[kind]):
         raise TypeError(

@@ -109,8 +109,9 @@ def linearise(
         if not np.isfinite(means).all():
             return None
         whitening = _whiten(model, k, rows, plain[k]._magnitudes(theta, weights) / total)
-        if whitening.null.size and not model.numerical:
-            whitening = _stiffened(whitening, means[:, 1:])
+        if whitening.null.size:
+            slope = model.jacobians(theta)[k].total(weights)
+            whitening = _balanced(whitening, slope, 1.0 if model.numerical else _FAINTEST_PIN)
         whitenings.append(whitening)
         free.append(whitening.free.T.dot(means))
         null.append(whitening.null.T.dot(means))
@@ -119,15 +120,15 @@ def linearise(
     return Linearisation(theta, basis, stacked[:, 0], stacked[:, 1:], rank, tuple(whitenings))
 
 
-def _stiffened(whitening: Whitening, slope: Array) -> Whitening:
+def _balanced(whitening: Whitening, slope: Array, faintest: float) -> Whitening:
     """Rescale the vanishing combinations that do move with theta, to move as the others do.
 
-    A predictor far from zero leaves them a tiny share of their columns, and the frame lopsided.
+    They have no spread to measure them by, and a poor scale leaves the frame lopsided.
     """
     free, null = whitening.free.T @ slope, whitening.null.T @ slope
-    lengths = np.sqrt((free**2).sum(axis=0) + (null**2).sum(axis=0))
-    shares = np.abs(null / np.where(lengths > 0, lengths, 1.0)).max(axis=1)
-    shares[shares < _FAINTEST_PIN] = 1.0
+    ratios = np.abs(null) / np.sqrt((free**2).sum(axis=0))
+    shares = np.where(ratios < 1e13, ratios, 0.0).max(axis=1)
+    shares[shares < faintest] = 1.0
     sizes = whitening.sizes.copy()
     sizes[np.setdiff1d(np.arange(len(sizes)), whitening.columns)] *= shares
     return whitening._replace(null=whitening.null / shares, sizes=sizes)

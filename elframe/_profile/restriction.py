@@ -67,12 +67,15 @@ class Surface:
         self.flat = restriction.matrix is not None and pins is None
         self.bounded = bool(np.isfinite(bounds).any())
         self._linear: Axes | None = None
+        self._steepness = np.inf
 
     def _free_axes(self, theta: Array) -> Axes:
         if self._linear is not None:
             return self._linear
         gradient = self.restriction.gradient(theta, self.basis)
         q, p = gradient.shape
+        if self.restriction.function is not None and self._steepness == np.inf:
+            self._steepness = norm(gradient[0])
         if q == 0:
             axes = Axes(np.empty((p, 0)), np.eye(p))
         elif p == 1:
@@ -119,7 +122,11 @@ class Surface:
             if held.any() or self.pins is not None:
                 move = move + self._repair(theta, axes.tangent, move, pin_gap, held)
             step = self._defined_step(theta, self.basis.dot(move), norm(gap), target)
-            settled = self.flat or norm(move) < 1e-9 or all(abs(step) <= 4 * EPS * abs(theta))
+            if step is None:
+                return None
+            # Where a function is steep, as a root is at zero, a tiny move can leave a wide gap.
+            close = norm(move) < 1e-9 and norm(gap) <= 1e-6 * self._steepness
+            settled = self.flat or close or all(abs(step) <= 4 * EPS * abs(theta))
             theta = theta + step
             if restriction.coordinates is not None:
                 theta[restriction.coordinates] = target
@@ -145,13 +152,14 @@ class Surface:
             rows, gaps = np.vstack([rows, self.pins.gradient(theta)]), np.append(gaps, pin_gap)
         return -tangent @ _least_squares(rows @ tangent, gaps + rows @ move)
 
-    def _defined_step(self, theta: Array, step: Array, gap: float, target: Array) -> Array:
+    def _defined_step(self, theta: Array, step: Array, gap: float, target: Array) -> Array | None:
         """Shorten a Newton step on a nonlinear function until it gets closer."""
         if self.restriction.function is not None and gap > 0 and self.pins is None:
             for _ in range(30):
                 if norm(target - self.restriction(theta + step)) <= gap:
-                    break
+                    return step
                 step = step / 2
+            return None
         return step
 
     def bending(self, theta: Array, gradient: Array) -> Callable[[Array], Array]:

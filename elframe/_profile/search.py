@@ -53,7 +53,7 @@ class _Search:
         self.unit = 1 / norm(profile.heading(origin, direction))
         self.trail = [_Station(0.0, origin)]
         self.limit = self._distance_to_bounds()
-        self.resolution = 1e-9 if (pins := profile.likelihood.pins) is None else 10 * pins.noise
+        self.resolution = 1e-9 if profile.surface.flat else 1e-5  # a curved surface is differenced
 
     def _distance_to_bounds(self) -> float:
         coordinates = self.profile.restriction.coordinates
@@ -97,7 +97,7 @@ class _Search:
             behind = trail[-2].minimum if source is trail[-1] and len(trail) > 1 else None
             found = profile.step(source.minimum, self._target(distance), behind, aim=cutoff)
             setbacks += found is None or not found.converged
-            if setbacks > _SETBACKS and self._levels_off(*_SATURATED):
+            if setbacks > _SETBACKS and self._saturated():
                 return End(self.limit, closed=False), distance
             if found is None or not (found.converged or found.value < cutoff):
                 if self._touches(inner, distance, self.resolution):
@@ -156,6 +156,9 @@ class _Search:
         spacing = 4 * EPS * float(np.abs(self.centre[moving] / self.direction[moving]).min())
         return outer - inner <= max(share * max(outer, self.unit), spacing)
 
+    def _saturated(self) -> bool:
+        return self._levels_off(*_SATURATED) or self._levels_off(2, _LEVEL[1])
+
     def _levels_off(self, beyond: float, share: float) -> bool:
         """Whether, far out, the last doubling closed less than this share of the gap."""
         last = self.trail[-1]
@@ -170,7 +173,7 @@ class _Search:
         inner = self.trail[-1]
         if math.isfinite(self.limit) and self.limit - inner.distance <= 1e-6 * self.limit:
             return End(self.limit, closed=False)
-        if self._levels_off(*_SATURATED):
+        if self._saturated():
             return End(self.limit, closed=False)
         cornered = inner.distance > 1e-6 * self.unit and self._touches(
             inner.distance, blocked, self.resolution

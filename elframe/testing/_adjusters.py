@@ -11,7 +11,7 @@ from elframe._plugins.selection import choose
 from elframe._profile.adjustment import Adjustment
 from elframe._types import Array
 from elframe.testing._subjects import normal_mean
-from elframe.testing._suite import Suite, agree, demand, pickled, run_suite
+from elframe.testing._suite import Suite, agree, check_spelling, demand, pickled, run_suite
 
 
 def _rows(*batch: int) -> tuple[Array, Array]:
@@ -30,6 +30,7 @@ def _extra(adjuster: Any, rows: Array, weights: Array) -> Array:
 
 
 def _shapes(adjuster: Any) -> None:
+    check_spelling(adjuster, ("extra_jacobian", "extra_rows", "transform"))
     rows, weights = _rows()
     for given in (rows, rows[:, :1].copy()):
         finite = np.isfinite(_extra(adjuster, given, weights.copy())).all()

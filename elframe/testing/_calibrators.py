@@ -1,6 +1,6 @@
 """Checks of a calibrator."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from elframe._inference.fitting import fit
 from elframe._profile.restriction import Restriction
 from elframe._specs import NullDistribution
 from elframe.testing._subjects import accepted, normal_mean, plain_equations
-from elframe.testing._suite import Suite, demand, pickled, run_suite
+from elframe.testing._suite import NothingToCheck, Suite, demand, pickled, run_suite
 
 _LEVELS = (0.5, 0.9, 0.95)
 
@@ -21,9 +21,9 @@ class CalibratorSubject(NamedTuple):
     equations: Callable[[], Iterable[Any]]
 
 
-def _law(calibrator: Any, equation: Any) -> NullDistribution:
+def _law(calibrator: Any, equation: Any, df: int = 1) -> NullDistribution:
     result = fit(equation, adjuster="builtin:none", calibrator=calibrator)
-    return result._analysis.null(Restriction.picking([0], len(result.names)))
+    return result._analysis.null(Restriction.picking(range(df), len(result.names)))
 
 
 def _laws(subject: CalibratorSubject) -> Iterator[NullDistribution]:
@@ -35,6 +35,10 @@ def _pvalues(subject: CalibratorSubject) -> None:
         demand(
             isinstance(law, NullDistribution),
             "calibrate must return an object with pvalue(statistic) and critical_value(level).",
+        )
+        demand(
+            isinstance(getattr(law, "counts", {}), Mapping),
+            "counts must be a dict such as {'resamples': 999}.",
         )
         values = np.array([law.pvalue(x) for x in (0.0, 0.1, 1.0, 3.0, 10.0, 1e3, 1e8)])
         demand(
@@ -63,7 +67,7 @@ def _cutoffs(calibrator: Any, equation: Any) -> list[float]:
 
 
 def _matches(first: Any, second: Any, equations: Iterable[Any]) -> bool:
-    return all(accepted(lambda e: _cutoffs(first, e) == _cutoffs(second, e), equations))
+    return next(accepted(lambda e: _cutoffs(first, e) == _cutoffs(second, e), equations))
 
 
 def _purity(subject: CalibratorSubject) -> None:
@@ -72,6 +76,12 @@ def _purity(subject: CalibratorSubject) -> None:
         "Calibrating the same hypothesis twice gave different cut-offs. Fix the seed when the "
         "calibrator is built, with elframe.toolkit.fix_seed, and make a new generator each time.",
     )
+    if hasattr(subject.calibrator, "reseeded"):
+        copy = subject.calibrator.reseeded(np.random.default_rng(0))
+        demand(
+            hasattr(copy, "calibrate") and copy is not subject.calibrator,
+            "reseeded(rng) must return a new calibrator, with its seed drawn from rng.",
+        )
 
 
 def _pickling(subject: CalibratorSubject) -> None:
@@ -84,16 +94,17 @@ def _pickling(subject: CalibratorSubject) -> None:
 
 
 def _wilks(subject: CalibratorSubject) -> None:
-    try:
-        cutoff = _law(subject.calibrator, normal_mean(1000)).critical_value(0.9)
-    except IncompatibleError:
-        return
-    covered = float(special.chdtr(1, cutoff))
-    demand(
-        0.78 < covered < 0.98,  # wide enough for a law made of a hundred resamples
-        f"For the mean of 1,000 normal values its 90% cut-off is {cutoff:.4g}, which covers "
-        f"{covered:.1%}. In large samples it must approach chi-squared on hypothesis.df.",
-    )
+    for df in (1, 5):
+        try:
+            cutoff = _law(subject.calibrator, normal_mean(1000, 5), df).critical_value(0.9)
+        except IncompatibleError:
+            raise NothingToCheck("it refuses a mean") from None
+        covered = float(special.chdtr(df, cutoff))
+        demand(
+            0.78 < covered < 0.98,  # wide enough for a law made of a hundred resamples
+            f"For {df} of 5 normal means and n = 1,000 its 90% cut-off is {cutoff:.4g}, which "
+            f"covers {covered:.1%}. In large samples it must be chi-squared's on hypothesis.df.",
+        )
 
 
 CALIBRATOR_CHECKS: Suite = {

@@ -9,9 +9,18 @@ from elframe._inference.coverage import coverage
 from elframe._inference.fitting import fit
 from elframe._model import Model, check_enough_rows, undefined_rows
 from elframe._plugins.registry import Registry
+from elframe._plugins.selection import choose
 from elframe._smoothness import jacobian_fault, near_start
 from elframe._types import Array
-from elframe.testing._suite import Suite, agree, demand, pickled, run_suite
+from elframe.testing._suite import (
+    NothingToCheck,
+    Suite,
+    agree,
+    check_spelling,
+    demand,
+    pickled,
+    run_suite,
+)
 
 _REPLICATIONS = 300
 _LEVELS = (0.5, 0.9)
@@ -78,7 +87,7 @@ def _pickling(subject: EquationSubject) -> None:
 def _jacobian(subject: EquationSubject) -> None:
     model = Model(subject.equation)
     if model.numerical or model.breakpoints is not None:
-        return
+        raise NothingToCheck("no jacobian")
     theta = near_start(model)
     fault = jacobian_fault(model, theta, 1e-3)
     demand(not fault, str(fault))
@@ -93,19 +102,20 @@ def _jacobian(subject: EquationSubject) -> None:
 
 def _affine(subject: EquationSubject) -> None:
     model = Model(subject.equation)
-    if model.affine:
-        theta = near_start(model)
-        ends = zip(model.rows(model.start), model.rows(theta), strict=True)
-        demand(
-            _same_rows(model.rows((model.start + theta) / 2), tuple((a + b) / 2 for a, b in ends)),
-            "affine is True, but the rows are not linear in theta. Remove it.",
-        )
+    if not model.affine:
+        raise NothingToCheck("not affine")
+    theta = near_start(model)
+    ends = zip(model.rows(model.start), model.rows(theta), strict=True)
+    demand(
+        _same_rows(model.rows((model.start + theta) / 2), tuple((a + b) / 2 for a, b in ends)),
+        "affine is True, but the rows are not linear in theta. Remove it.",
+    )
 
 
 def _rebuilding(subject: EquationSubject) -> None:
     model = Model(subject.equation)
     if not model.rebuilds:
-        return
+        raise NothingToCheck("no take")
     theta, sizes = near_start(model), model.sample_sizes
     before = tuple(part.copy() for part in model.rows(theta))
     fewer = model.take([np.arange(1, size) for size in sizes])
@@ -119,12 +129,45 @@ def _rebuilding(subject: EquationSubject) -> None:
         _same_rows(model.take([np.arange(size) for size in sizes]).rows(theta), before),
         "take on every observation gave other rows. Pass all options on to the new equation.",
     )
+    repeated = model.take([np.append(np.arange(size), 0) for size in sizes])
+    demand(
+        repeated.n > model.n,
+        "take lost a repeated index. A resample has repeats, so index with it, and use no mask.",
+    )
+    other = model.take([np.arange(size + 1) // 2 for size in sizes])
+    same = model.take([np.append(0, np.arange(size))[::-1] for size in sizes])
+    first, second, third = (
+        np.concatenate([w @ rows**2 for w, rows in zip(m.weights, m.rows(theta), strict=True)])
+        for m in (repeated, same, other)
+    )
+    demand(
+        model.dependent or (agree(first, second, 1e-7) and not agree(second, third, 1e-14)),
+        "take must depend on which observations are chosen, and not on their order.",
+    )
+
+
+def _members(subject: EquationSubject) -> None:
+    equation, model = subject.equation, Model(subject.equation)
+    check_spelling(
+        equation, ("affine", "bounds", "breakpoints", "dependent", "jacobian", "weights")
+    )
+    for kind in ("adjuster", "calibrator"):
+        choose(kind, None, equation, subject.registry)
+    if hasattr(equation, "conditional_residuals"):
+        demand(
+            np.shape(equation.conditional_residuals(model.start)) == (len(model.labels),),
+            "conditional_residuals(theta) must return one value for each observation.",
+        )
+    if hasattr(equation, "notes") and not model.unidentified:
+        demand(callable(equation.notes), "notes must be a method that takes the fit.")
+        lines = equation.notes(fit(equation, registry=subject.registry))
+        demand(all(isinstance(line, str) for line in lines), "notes must return a list of text.")
 
 
 def _interval(subject: EquationSubject) -> None:
     model = Model(subject.equation)
     if model.unidentified:
-        return
+        raise NothingToCheck("unidentified")
     result = fit(subject.equation, adjuster="builtin:none", calibrator="builtin:chi2")
     low, high = result.confidence_interval(0.9, parameter=0)
     demand(
@@ -144,7 +187,7 @@ def _interval(subject: EquationSubject) -> None:
 
 def _wilks(subject: EquationSubject) -> None:
     if subject.simulate is None or subject.build is None or subject.truth is None:
-        return
+        raise NothingToCheck("no truth to simulate from")
     study = coverage(
         subject.simulate,
         subject.build,
@@ -171,6 +214,7 @@ EQUATION_CHECKS: Suite = {
     "jacobian": _jacobian,
     "affine": _affine,
     "rebuilding": _rebuilding,
+    "members": _members,
     "interval": _interval,
     "wilks": _wilks,
 }
@@ -187,14 +231,15 @@ def check_equation(
     """Check an equation, and raise a `CheckError` that says how to mend each fault.
 
     The checks are ``shapes``, ``purity``, ``pickling``, ``jacobian``, ``affine``, ``rebuilding``,
-    ``interval`` and ``wilks``.
+    ``members``, ``interval`` and ``wilks``.
 
     Parameters
     ----------
     equation
         An equation, bound to data that are typical for it.
     simulate, build, truth
-        As for `elframe.coverage`. With them, Wilks' theorem is checked on 300 samples.
+        As for `elframe.coverage`. With them, Wilks' theorem is checked on 300 samples. That
+        finds gross faults, such as a statistic twice too large; measure finer ones with `coverage`.
     skip
         The names of checks to leave out.
 

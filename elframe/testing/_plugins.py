@@ -49,6 +49,7 @@ def plugin_checks(plugin: object, *, registry: Registry | None = None) -> list[C
     for info, method in chosen:
         label = f"{method.kind}-{method.name}"
         checks.append(Check(f"{label}-documented", functools.partial(_documented, method)))
+        checks.append(Check(f"{label}-unique", functools.partial(_unique, method, registry)))
         for name, function in _SUITES[method.kind].items():
             run = functools.partial(_run, function, info, method, registry)
             checks.append(Check(f"{label}-{name}", run))
@@ -93,8 +94,8 @@ def _named(name: str, registry: Registry) -> list[tuple[PluginInfo, MethodInfo]]
     if not chosen:
         plugins = [info.name for info in registry.plugins]
         raise ValueError(
-            f"No installed plugin or method is named {name!r}. {suggest(name, plugins)} Install a "
-            "new plugin first, with `pip install -e FOLDER`."
+            f"No installed method, or plugin with methods, is named {name!r}. "
+            f"{suggest(name, plugins)} Install a new plugin first, with `pip install -e FOLDER`."
         )
     return chosen
 
@@ -105,6 +106,14 @@ def _package(method: MethodInfo) -> str:
 
 def _documented(method: MethodInfo) -> None:
     demand(method.description, "Give the factory a docstring: `elframe describe` shows it.")
+
+
+def _unique(method: MethodInfo, registry: Registry) -> None:
+    claims = [m.plugin for m in registry.describe(method.name) if m.kind == method.kind]
+    demand(
+        len(claims) == 1,
+        f"The plugins {claims} all use this name, which then works for nobody. Choose another.",
+    )
 
 
 def _run(
@@ -133,7 +142,8 @@ def _example_equation(method: MethodInfo, example: Example) -> Any:
     if example.simulate is None:
         raise Fault(
             f"There are no data to check it on. Add elframe_examples = {{{method.name!r}: "
-            "elframe.toolkit.Example(simulate)} to the plugin, where simulate(rng) returns them."
+            "elframe.toolkit.Example(simulate)} to the plugin, spelt just so, where simulate(rng) "
+            "returns them."
         )
     data = example.simulate(np.random.default_rng(0))
     return _build(method, example, *(data if isinstance(data, tuple) else (data,)))

@@ -14,8 +14,18 @@ Outcome = TypeVar("Outcome")
 _ENOUGH = 3
 
 
-def _mean(theta: Array, x: Array) -> Array:
-    return x - theta
+class Means:
+    affine = True
+
+    def __init__(self, x: Array) -> None:
+        self.x, self.start = x, x.mean(axis=0)
+        self.names = [f"mean{k + 1}" for k in range(x.shape[1])]
+
+    def values(self, theta: Array) -> Array:
+        return self.x - theta
+
+    def jacobian(self, theta: Array) -> Array:
+        return -np.eye(len(theta))
 
 
 def _moments(theta: Array, x: Array) -> Array:
@@ -26,8 +36,8 @@ def _common_mean(theta: Array, x: Array) -> Array:
     return np.column_stack([x[:, 0] - theta[0], np.exp(x[:, 1]) - np.exp(theta[0] + 0.5)])
 
 
-def normal_mean(n: int) -> Any:
-    return function_equation(_mean, np.random.default_rng(0).normal(size=n), start=[0.0])
+def normal_mean(n: int, p: int = 1) -> Means:
+    return Means(np.random.default_rng(0).normal(size=(n, p)))
 
 
 def plain_equations() -> list[Any]:

@@ -1,5 +1,6 @@
 """Named checks, and how their failures are gathered and reported."""
 
+import difflib
 import functools
 import pickle
 from collections.abc import Callable, Collection, Mapping
@@ -8,7 +9,7 @@ from typing import Any, TypeVar
 import attrs
 import numpy as np
 
-from elframe._errors import quietly, suggest
+from elframe._errors import explain, quietly, suggest
 
 Subject = TypeVar("Subject")
 Suite = Mapping[str, Callable[[Any], None]]
@@ -29,21 +30,28 @@ class Fault(Exception):
     """What a check raises."""
 
 
+class NothingToCheck(Exception):
+    """What a check raises if it does not apply."""
+
+
 @attrs.frozen(eq=False)
 class Check:
-    """One named check. Calling it raises `CheckError` if it fails."""
+    """One named check. Calling it raises `CheckError` if it fails, or says why it did not apply."""
 
     name: str
     _run: Callable[[], None] = attrs.field(repr=False)
 
-    def __call__(self) -> None:
+    def __call__(self) -> str | None:
         try:
             with quietly(), np.errstate(all="ignore"):
                 self._run()
+        except NothingToCheck as reason:
+            return str(reason)
         except Fault as fault:
             raise CheckError({self.name: str(fault)}) from fault.__cause__
         except Exception as error:
-            raise CheckError({self.name: f"{type(error).__name__}: {error}"}) from error
+            raise CheckError({self.name: explain(error)}) from error
+        return None
 
 
 def run_suite(suite: Suite, subject: object, skip: Collection[str]) -> None:
@@ -67,6 +75,15 @@ def run_suite(suite: Suite, subject: object, skip: Collection[str]) -> None:
 def demand(holds: object, complaint: str) -> None:
     if not holds:
         raise Fault(complaint)
+
+
+def check_spelling(subject: object, members: Collection[str]) -> None:
+    own = {*vars(type(subject)), *getattr(subject, "__dict__", ())}
+    for name in sorted(name for name in own - set(members) if not name.startswith("_")):
+        for member in difflib.get_close_matches(name, set(members) - own, 1, 0.87):
+            raise Fault(
+                f"elframe ignores {name!r}. Did you mean {member!r}? If not, skip this check."
+            )
 
 
 def agree(first: Any, second: Any, tolerance: float = 1e-9) -> bool:

@@ -40,8 +40,8 @@ def _warn_of_categories(X: Any) -> None:
     for column in columns:
         if len(getattr(getattr(column, "dtype", None), "categories", ())) > 2:
             warn(
-                f"The categorical column {getattr(column, 'name', 'X')!r} is used as numbers. For a "
-                "term for each category, use a formula; to keep one slope, use .astype(float)."
+                f"The categorical column {getattr(column, 'name', 'X')!r} is used as numbers. "
+                "For a term for each category, use a formula; for one slope, use .astype(float)."
             )
 
 

@@ -1,5 +1,6 @@
 """A formula and a frame, read through formulaic."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -22,9 +23,8 @@ def read_formula(
     """The sample with "y" and "X", and whether the formula has an intercept, which X leaves out."""
     formulaic, pandas = require("formulaic", "formula"), require("pandas", "formula")
     frame, indexed = _as_pandas(data, pandas), isinstance(data, pandas.DataFrame)
+    complete = _complete_rows(frame[[name for name in frame if _uses(formula, name)]], nan_policy)
     try:
-        used = [name for name in frame if name in formulaic.Formula(formula).required_variables]
-        complete = _complete_rows(frame[used], nan_policy)
         with np.errstate(all="ignore"):
             matrices = formulaic.model_matrix(
                 formula if intercept else f"{formula} - 1",
@@ -64,6 +64,12 @@ def read_formula(
     arrays = {**sample.arrays, "X": sample["X"][:, terms]}
     columns = {**sample.columns, "X": tuple(names[k] for k in terms)}
     return attrs.evolve(sample, arrays=arrays, columns=columns), len(terms) < len(names)
+
+
+def _uses(formula: str, name: object) -> bool:
+    """By its name, or by a dot. formulaic's own list misses the x of center(x)."""
+    pattern = rf"(?<![\w.])({re.escape(str(name))}|\.)(?![\w.(])"
+    return isinstance(name, str) and re.search(pattern, formula) is not None
 
 
 def _complete_rows(used: Any, nan_policy: str) -> Any:

@@ -13,11 +13,12 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 
 
 def test_plugins_lists_methods_and_failures(install, capsys):
-    install("broken", "raise ImportError('no widget')")
+    install("broken", "print('hello'); raise ImportError('no widget')")
     assert main(["plugins"]) == 0
     text = capsys.readouterr().out
     assert "The area under the ROC curve" in text
     assert "broken (broken 1.2): FAILED. ImportError: no widget" in text
+    assert "broken.py, line 2" in text
     main(["plugins", "--json"])
     listing = json.loads(capsys.readouterr().out)
     assert [failure["name"] for failure in listing["failures"]] == ["broken"]
@@ -35,6 +36,7 @@ def test_a_new_plugin_passes_the_kit_until_it_is_broken(tmp_path, install, capsy
     source = (tmp_path / "my-demo/src/my_demo/__init__.py").read_text()
     install("my-demo", source)
     assert main(["check", "my-demo"]) == 0
+    assert "skip   equation-my_demo_equation-jacobian: no jacobian" in capsys.readouterr().out
     install("my-fault", source.replace("my_demo", "my_fault").replace("law.sf", "law.cdf"))
     assert main(["check", "my_fault_calibrator"]) == 1
     assert "FAILED calibrator-my_fault_calibrator-pvalues" in capsys.readouterr().out
@@ -44,7 +46,7 @@ def test_a_new_plugin_passes_the_kit_until_it_is_broken(tmp_path, install, capsy
     ("arguments", "message"),
     [
         (["describe", "regresion"], "Did you mean 'regression'"),
-        (["check", "nothing"], "No installed plugin"),
+        (["check", "nothing"], "No installed method"),
         (["check", "broken"], "does not load"),
         (["new", "mine"], "exists already"),
         (["new", "../up"], "cannot name a package"),

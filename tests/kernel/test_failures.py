@@ -74,14 +74,21 @@ def test_a_constant_column_spoils_only_its_own_interval():
     assert np.isnan(ends[:, 1]).all()
 
 
-@pytest.mark.parametrize("shift", [0, 1e5])
-def test_a_dummy_for_one_row_has_no_interval_and_spoils_no_other(rng, shift):
+def least_squares(theta, y, X):
+    return np.c_[np.ones(len(y)), X] * (y - theta[0] - X @ theta[1:])[:, None]
+
+
+@pytest.mark.parametrize(("shift", "named"), [(0, True), (1e5, True), (0, False)])
+def test_a_dummy_for_one_row_has_no_interval_and_spoils_no_other(rng, shift, named):
     y, x = rng.normal([[0], [shift]], size=(2, 40))
+    options = {} if named else {"start": [0, 0, 0], "names": ["intercept", "x1", "x2"]}
     with (
         pytest.warns(el.RedundantEquationsWarning),
         pytest.warns(el.DegenerateDataWarning, match="x2"),
     ):
-        fit = el.fit("regression", y, np.column_stack([x, np.arange(40) == 0]))
+        fit = el.fit(
+            "regression" if named else least_squares, y, np.c_[x, np.arange(40) == 0], **options
+        )
     with pytest.warns(el.DegenerateDataWarning):
         assert np.isnan(fit.test({"x2": 0}).pvalue)
     without = el.fit("regression", y[1:], x[1:]).confidence_interval(parameter=1)
@@ -116,6 +123,16 @@ def test_an_indicator_among_smooth_columns_is_refused_and_a_kink_is_not(rng):
 def test_the_math_modules_errors_mean_undefined():
     fit = el.fit(lambda t, x: x - math.log(t[0]), X, start=[1e4])
     assert_allclose(np.log(fit.confidence_interval(parameter=0)), mean_interval(X))
+
+
+def test_a_function_whose_range_ends():
+    fit = el.fit("mean", X - 4)
+    with pytest.warns(el.UnboundedIntervalWarning, match="lower end"):
+        ends = fit.confidence_interval(parameter=lambda theta: np.sqrt(theta[0]))
+    assert_allclose(ends, [0, 2.039048**0.5], atol=1e-4)
+    with pytest.warns(el.UnboundedIntervalWarning, match="lower end"):
+        ends = fit.confidence_interval(parameter=lambda theta: np.log(theta[0]))
+    assert_allclose(ends, [-np.inf, np.log(2.039048)], atol=1e-6)
 
 
 def test_a_weak_instrument_gives_an_infinite_end(rng):

@@ -36,6 +36,14 @@ def test_three_members_make_an_equation(x):
     assert_allclose(np.ravel(el.fit(Minimal(x)).confidence_interval()), mean_interval(x), atol=1e-7)
 
 
+def test_a_slip_in_an_optional_property_is_not_its_absence(rng):
+    class Slip(Minimal):
+        weights = property(lambda self: self.wieghts)
+
+    with pytest.raises(AttributeError, match="wieghts"):
+        el.fit(Slip(rng.normal(size=9)))
+
+
 @given(strategies.samples(15), strategies.confidence_levels(), st.integers(0, 1))
 def test_the_pvalue_at_an_end_is_one_less_the_level(x, level, parameter):
     fit = el.fit(moments, x, start=[0, 1])

@@ -1,4 +1,5 @@
 import concurrent.futures
+import pickle
 import subprocess
 import sys
 import types
@@ -67,6 +68,27 @@ def test_discovery_is_lazy_and_sorted_and_can_be_limited(install):
     names = [plugin.name for plugin in lazy.plugins[1:]]
     assert "extra" in names
     assert names == sorted(names)
+
+
+@pytest.mark.parametrize("first", ["import eager", "pass"])
+def test_a_plugin_may_look_methods_up_while_it_is_imported(install, tmp_path, first):
+    install("eager", "import time; time.sleep(0.2); el.calibrator('f')" + GOOD % ("shifted", 1))
+    code = f"""
+import sys; sys.path.append({str(tmp_path / "site")!r})
+import concurrent.futures, elframe as el
+{first}
+with concurrent.futures.ThreadPoolExecutor() as pool:
+    assert all(pool.map(lambda r: "shifted" in r.equations, [el.Registry(), el.default_registry()]))
+"""
+    subprocess.run([sys.executable, "-W", "error", "-c", code], check=True, timeout=60)
+
+
+def test_a_mistyped_block_warns_and_a_copy_keeps_the_metadata():
+    with pytest.warns(el.PluginWarning, match="Did you mean 'classic'"):
+        registry = pickle.loads(pickle.dumps(el.Registry(block=["clasic"])))
+    assert [p.to_dict() for p in registry.plugins][:2] == [
+        p.to_dict() for p in el.Registry().plugins
+    ][:2]
 
 
 def plugin_with(name):

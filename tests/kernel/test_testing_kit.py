@@ -59,6 +59,17 @@ class IgnoresSubsets(Mean):
         return copy.copy(self)
 
 
+class LosesRepeats(Mean):
+    sample_sizes = property(lambda self: (len(self.x),))
+
+    def take(self, indices):
+        return LosesRepeats(self.x[np.unique(indices)])
+
+
+class Misspelt(Mean):
+    bound = (0, None)
+
+
 class Averaged(Mean):
     def values(self, theta):
         return np.full(40, self.x.mean()) - theta
@@ -123,13 +134,14 @@ class Law:
         self.scale = scale
 
     def calibrate(self, hypothesis):
+        self.df = hypothesis.df
         return self
 
     def pvalue(self, statistic):
-        return stats.chi2.sf(statistic / self.scale, 1)
+        return stats.chi2.sf(statistic / self.scale, self.df)
 
     def critical_value(self, confidence_level):
-        return stats.chi2.ppf(confidence_level, 1) * self.scale
+        return stats.chi2.ppf(confidence_level, self.df) * self.scale
 
 
 class LowerTail(Law):
@@ -145,7 +157,14 @@ class OtherQuantile(Law):
 class Drifts(Law):
     def calibrate(self, hypothesis):
         self.scale *= 1.001
-        return Law(self.scale)
+        return super().calibrate(hypothesis)
+
+
+class OneDegree(Law):
+    df = 1
+
+    def calibrate(self, hypothesis):
+        return self
 
 
 class Returns:
@@ -185,6 +204,8 @@ BROKEN = [
     (testing.check_equation, WrongSign(), "jacobian"),
     (testing.check_equation, Curved(), "affine"),
     (testing.check_equation, IgnoresSubsets(), "rebuilding"),
+    (testing.check_equation, LosesRepeats(), "rebuilding"),
+    (testing.check_equation, Misspelt(), "members"),
     (testing.check_equation, Averaged(), "interval"),
     (check_with_simulator, Doubled, "wilks"),
     (testing.check_adjuster, Flat(), "shapes"),
@@ -201,6 +222,7 @@ BROKEN = [
     (testing.check_calibrator, Drifts(), "purity"),
     (testing.check_calibrator, with_lambda(Law()), "pickling"),
     (testing.check_calibrator, Law(3.0), "wilks"),
+    (testing.check_calibrator, OneDegree(), "wilks"),
     (testing.check_diagnostic, Returns(None), "report"),
     (testing.check_diagnostic, Refuses(), "report"),
     (testing.check_diagnostic, Reweights(), "purity"),
@@ -230,11 +252,13 @@ def test_no_check_lacks_a_broken_plugin():
 
     covered = {(kind(check), name) for check, _, name in BROKEN}
     every = {tuple(check.name.split("-")[::2]) for check in testing.plugin_checks("elframe")}
-    assert {name for _, name in every - covered} == {"documented"}
+    assert {name for _, name in every - covered} == {"documented", "unique"}
 
 
-@pytest.mark.parametrize(("index", "message"), [(0, "docstring"), (1, "Add elframe_examples")])
-def test_a_plugin_needs_docs_and_examples(index, message):
-    plugin = types.SimpleNamespace(elframe_equations=el.hookimpl(lambda: {"mine": Mean}))
+@pytest.mark.parametrize(
+    ("index", "message"), [(0, "docstring"), (1, "Choose another"), (2, "Add elframe_examples")]
+)
+def test_a_plugin_needs_docs_a_name_of_its_own_and_examples(index, message):
+    plugin = types.SimpleNamespace(elframe_equations=el.hookimpl(lambda: {"mean": Mean}))
     with pytest.raises(testing.CheckError, match=message):
         testing.plugin_checks(plugin)[index]()

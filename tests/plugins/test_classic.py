@@ -79,7 +79,8 @@ def test_a_difference_of_means_profiles_two_likelihoods(x, y):
 
 
 @given(
-    st.booleans().flatmap(lambda t: strategies.samples(ties=t)), st.sampled_from([0.1, 0.5, 0.75])
+    st.booleans().flatmap(lambda t: strategies.samples(20, ties=t)),
+    st.sampled_from([0.1, 0.5, 0.75]),
 )
 def test_a_quantile_is_a_binomial_likelihood_ratio(x, q):
     def accepted(value):

@@ -20,6 +20,9 @@ def differentiate_rows(
     """Derivatives, (n, r, m) for each part, along m directions; ``steps`` are first guesses."""
     centre = rows(theta)
     sizes = np.concatenate([np.abs(part).mean(axis=0) for part in centre])
+    # A column that theta's last digits can change wholly is mere rounding, and offers no scale.
+    nudged = rows(np.clip(theta * (1 + _SMALLEST_STEP * np.cos(np.arange(len(theta)))), *bounds.T))
+    sizes[np.concatenate([np.abs(part).mean(axis=0) for part in nudged]) > 10 * sizes] = 0.0
     m = directions.shape[1]
     changes = [np.empty((*part.shape, m)) for part in centre]
     moves = np.empty((len(theta), m))
@@ -60,11 +63,6 @@ class _Probe:
                     return found  # the columns that move are all zero, and offer no scale
                 change = float((moved[sizes > 0] / sizes[sizes > 0]).max(initial=0.0))
                 ratio = change / _TARGET_CHANGE
-                if (
-                    ratio >= 1e3 and step <= smallest
-                ):  # a column of mere rounding offers none either
-                    rest = np.where(moved > 1e3 * _TARGET_CHANGE * sizes, 0.0, sizes)
-                    return self.adapted(1e6 * step, rest) if rest.any() else found
                 if 0.05 < ratio < 20 or (ratio >= 20 and step <= smallest):
                     return found
             if change < _TARGET_CHANGE:

@@ -62,7 +62,7 @@ def descend(
             return Minimum(point, False, expansion, axes, identity(tangent.shape[1]))
         # In a large sample the missing term is small, and Newton converges quickly without it.
         matters = iteration > 2 or point.value > 0.05 * likelihood.model.n or likelihood.scouts
-        if curved and matters and correction is None:
+        if curved and matters and correction is None and not (rough and likelihood.model.numerical):
             correction = second_order(likelihood, surface, point, expansion, tangent)
         hessian = expansion.hessian if correction is None else expansion.hessian + correction
         curvature, escape = _positive(hessian, expansion.gauss, tangent)

@@ -102,7 +102,9 @@ def _descents(
     for theta in starts:
         if (projected := surface.project(theta, _NO_TARGET)) is not None:
             minima += [
-                minimise_from(likelihood, surface, _NO_TARGET, projected, pull=pull, polish=True)
+                minimise_from(
+                    likelihood, surface, _NO_TARGET, projected, pull=pull, below=below, polish=True
+                )
                 for pull in (pulls[:1] if likelihood.at(projected).solved else pulls)
             ]
     lower = [m for m in minima if m is not None and m.converged and m.value < below * (1 - 1e-6)]

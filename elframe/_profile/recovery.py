@@ -33,9 +33,10 @@ def minimise_from(
     theta: Array,
     *,
     pull: float = 1.0,
+    below: float = np.inf,
     polish: bool = False,
 ) -> Minimum | None:
-    """Descend from any theta on the surface. None if the hull is never reached."""
+    """Descend from any theta on the surface. None if it misses the hull or stays over ``below``."""
     point = likelihood.at(theta)
     while not point.solved:
         if pull < _SMALLEST_PULL:
@@ -47,4 +48,8 @@ def minimise_from(
         theta = descend(relaxed, surface, target, start, rough=True).point.theta
         point = likelihood.at(theta)
         pull /= 4 if pull > 1e-2 else 30
+    if below < np.inf:
+        first = descend(likelihood, surface, target, point, rough=True)
+        if first.value > below + (-1e-3 if first.converged else 3.0):
+            return None
     return descend(likelihood, surface, target, point, polish=polish)

@@ -8,7 +8,7 @@ import numpy as np
 from elframe._errors import ConvergenceError
 from elframe._linalg import norm
 from elframe._profile.descent import Minimum
-from elframe._profile.path import Profile
+from elframe._profile.valleys import Profile
 from elframe._types import EPS, Array
 
 _MAX_STEPS = 400

@@ -82,19 +82,22 @@ def shifted_slopes(theta, y, x, c):
     return np.column_stack([-x, -2 * x * (y - theta[0] * x)])
 
 
-def pvalues(fit, z, rng, **options):
+def pvalues(fit, z, rng):
     process = fit.diagnose("residual_process", z=z, rng=rng)
-    tests = [fit.diagnose(name, **options) for name in ("information", "overidentification")]
+    tests = [fit.diagnose(name) for name in ("information", "overidentification")]
     return [*(test.pvalue for test in tests), *process.pvalues[:2], process.pvalue]
 
 
 def power_replicate(n, c, rng):
+    """The p-values, and whether the fit had to be adjusted because zero was outside the hull."""
     x, error = rng.normal(size=(2, n))
+    equation = el.equation(shifted_moments, x + error, x, c, start=[1.0], jacobian=shifted_slopes)
     try:
-        fit = el.fit(shifted_moments, x + error, x, c, start=[1.0], jacobian=shifted_slopes)
-        return pvalues(fit, x, rng)
+        fit = el.fit(equation, adjuster="ael")
+        outside = np.isnan(fit.probabilities).any()
+        return [*pvalues(fit if outside else el.fit(equation, start=fit.estimate), x, rng), outside]
     except (el.ConvergenceError, el.IncompatibleError):
-        return [np.nan] * len(TESTS)
+        return [np.nan] * len(TESTS) + [False]
 
 
 def power(study):
@@ -102,9 +105,10 @@ def power(study):
     for k, n in enumerate((100, 50)):
         for c, figures in TABLE_1.items():
             found = study.repeat(functools.partial(power_replicate, n, c), 500, [n])
-            shares = zip(TESTS, figures[k], (found <= 0.05).mean(axis=0), strict=True)
+            shares = zip(TESTS, figures[k], (found[:, :-1] <= 0.05).mean(axis=0), strict=True)
             cells = {name: f"{paper}, {100 * ours:.0f}" for name, paper, ours in shares}
-            rows.append({"n": n, "c": c, **cells, "failed": np.isnan(found[:, 0]).sum()})
+            counts = {"adjusted": int(found[:, -1].sum()), "failed": np.isnan(found[:, 0]).sum()}
+            rows.append({"n": n, "c": c, **cells, **counts})
     study.table("power", rows)
 
 

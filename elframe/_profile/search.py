@@ -18,7 +18,7 @@ _TOLERANCE = 5e-5  # on the statistic, relative to the cut-off; a last Newton st
 # this share of the gap to the cut-off. Less will do where the rows saturate or overflow, and stop
 # the search.
 _LEVEL, _SATURATED = (100, 1e-4), (10, 0.05)
-_SETBACKS = 10
+_SETBACKS, _MAX_SETBACKS = 10, 80
 
 
 class End(NamedTuple):
@@ -100,7 +100,7 @@ class _Search:
             if setbacks > _SETBACKS and self._saturated():
                 return End(self.limit, closed=False), distance
             if found is None or not (found.converged or found.value < cutoff):
-                if self._touches(inner, distance, self.resolution):
+                if setbacks > _MAX_SETBACKS or self._touches(inner, distance, self.resolution):
                     break
                 stride = (distance - inner) / 3
                 source, distance = trail[-1], inner + stride

@@ -35,7 +35,7 @@ def interrupt(*_):
     raise TooSlow
 
 
-def check_equation(kind, rng):
+def check_equation(kind, rng, used):
     try:
         equation = problems.EQUATIONS[kind](rng)
     except ValueError as error:
@@ -49,7 +49,7 @@ def check_equation(kind, rng):
         result = el.evaluate(equation, dict(zip(equation.names[1:], beta, strict=True)))
         return verdict(judges.judge_ratio(equation, beta, result))
     adjuster = str(rng.choice(["none", "ael", "balanced"], p=[0.8, 0.1, 0.1]))
-    adjuster = "none" if kind == "quantile" else adjuster
+    used["adjuster"] = adjuster = "none" if kind == "quantile" else adjuster
     try:
         fit = el.fit(equation, adjuster=adjuster, calibrator="chi2")
     except el.IncompatibleError as error:
@@ -85,9 +85,10 @@ def verdict(complaint):
 
 
 def check(seed, number):
-    """(number, kind, outcome, detail) for one problem."""
+    """(number, kind, outcome, detail, adjuster) for one problem."""
     rng, kinds = np.random.default_rng([seed, number]), list(problems.EQUATIONS)
     kind = "solve" if number % 4 == 0 else kinds[(number - number // 4) % len(kinds)]
+    used = {"adjuster": "none"}
     signal.signal(signal.SIGVTALRM, interrupt)
     signal.setitimer(signal.ITIMER_VIRTUAL, SLOW_SECONDS)
     with warnings.catch_warnings():
@@ -99,7 +100,7 @@ def check(seed, number):
                 solution = el.solve(problem.rows, weights=problem.weights)
                 kind, outcome = problem.kind, verdict(judges.judge_solution(problem, solution))
             else:
-                outcome = check_equation(kind, rng)
+                outcome = check_equation(kind, rng, used)
         except el.ConvergenceError as error:
             outcome = "failed", str(error)
         except Exception as error:
@@ -108,7 +109,7 @@ def check(seed, number):
             outcome = "slow", f"stopped after {SLOW_SECONDS} s"
         finally:
             signal.setitimer(signal.ITIMER_VIRTUAL, 0)
-    return number, kind, *outcome
+    return number, kind, *outcome, used["adjuster"]
 
 
 def main():
@@ -117,15 +118,17 @@ def main():
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--workers", type=int, default=None)
     options = parser.parse_args()
-    counts = collections.defaultdict(collections.Counter)
+    counts, by_adjuster = (collections.defaultdict(collections.Counter) for _ in range(2))
     with concurrent.futures.ProcessPoolExecutor(options.workers) as pool:
         work = functools.partial(check, options.seed)
-        for number, kind, outcome, detail in pool.map(work, range(options.problems), chunksize=20):
+        results = pool.map(work, range(options.problems), chunksize=20)
+        for number, kind, outcome, detail, adjuster in results:
+            by_adjuster[f"all with adjuster {adjuster}"][outcome] += 1
             counts[kind][outcome] += 1
             if outcome in (*FAULTS, *DECLARED):
-                print(f"{number} {kind}: {outcome}: {detail[:160]}", flush=True)
-    counts = dict(sorted(counts.items()))
-    counts["all"] = total = sum(counts.values(), collections.Counter())
+                print(f"{number} {kind}, {adjuster}: {outcome}: {detail[:160]}", flush=True)
+    total = sum(counts.values(), collections.Counter())
+    counts = dict(sorted(counts.items())) | by_adjuster | {"all": total}
     outcomes = ("right", "refused", "degenerate", "infeasible", *DECLARED, *FAULTS)
     print(el.Table({name: [c[name] for c in counts.values()] for name in outcomes}, list(counts)))
     declared = sum(total[outcome] for outcome in DECLARED)

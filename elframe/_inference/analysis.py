@@ -137,7 +137,7 @@ class Analysis:
         adjustment = self.likelihood.adjustment
         cause = "the parameter's range ends first, or the data say too little about it"
         if critical_value == np.inf:
-            cause = "the resamples are too few, or too many are infinite (try adjuster='ael')"
+            cause = "the resamples are too few, or too many are infinite or constant"
         elif adjustment.adds_rows:
             cause = (
                 f"the adjuster {adjustment.name!r} can keep the statistic bounded in a small "

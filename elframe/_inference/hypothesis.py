@@ -145,6 +145,8 @@ class Hypothesis:
                 if (extra := self._adjustment.extra_rows(rows, counts)) is not None:
                     blocks.append(Block(extra, np.ones(extra.shape[:2])))
                 batches.append(solve_batch(blocks))
+                if extra is not None:  # which would give a finite statistic even to constant rows
+                    batches[-1].status[_constant(blocks[0])] = Status.DEGENERATE.value
         statistic = self.model.statistic_scale * np.sum([b.statistic for b in batches], axis=0)
         status = batches[0].status
         for batch in batches[1:]:
@@ -166,6 +168,12 @@ class Hypothesis:
         except (ValueError, ConvergenceError):
             return np.nan, Status.FAILED
         return statistic, answer.point.status
+
+
+def _constant(block: Block) -> NDArray[np.bool_]:
+    shares = block.weights / block.weights.sum(axis=1, keepdims=True)
+    squares = Block(block.rows**2, shares).total(shares)
+    return np.asarray((squares - block.total(shares) ** 2 <= 1e-13 * squares).all(axis=1))
 
 
 def _gathered(outcomes: Sequence[tuple[float, str]]) -> Replicates:

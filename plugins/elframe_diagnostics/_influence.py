@@ -73,6 +73,8 @@ class Influence:
             "direction": direction,
         }
         notes = [] if unique else [_TIED_DIRECTIONS]
+        if model.breakpoints is None and np.isnan(fit.standard_errors).any():
+            notes.append("Rows that fit exactly fix some parameters; that influence is not shown.")
         title = f"Influence, by {'exact' if self.exact else 'one-step'} deletion"
         flagged = most_extreme(model.labels, deletion.per_member(), limit)
         table = el.Table(columns, model.labels.copy(), title, notes)

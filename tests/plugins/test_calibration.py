@@ -116,3 +116,11 @@ def test_infinite_resamples_are_kept_and_shown():
         summary = fit.summary()
     assert summary["high"][0] == np.inf
     assert f"{fit.test([2]).counts['infinite']} infinite" in str(summary)
+
+
+def test_an_adjuster_does_not_hide_constant_resamples():
+    x = np.arange(100) < 2
+    plain, adjusted = (
+        el.fit("mean", x, adjuster=a, calibrator=bootstrap()) for a in ("none", "ael")
+    )
+    assert adjusted.test([0.05]).counts["degenerate"] == plain.test([0.05]).counts["infinite"] > 0

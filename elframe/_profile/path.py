@@ -56,7 +56,7 @@ class Path:
             return move
         rows = (basis / units)[held]
         rows = rows[np.abs(rows @ tangent).max(axis=1) > 1e-9]
-        yields = tangent @ np.linalg.solve(origin.curvature, (rows @ tangent).T)
+        yields = tangent @ np.linalg.lstsq(origin.curvature, (rows @ tangent).T)[0]
         return np.asarray(move - yields @ np.linalg.lstsq(rows @ yields, rows @ move)[0])
 
     def slope(self, origin: Minimum, change: Array) -> float:

@@ -22,19 +22,17 @@ def moments(columns: Array, mass: Array | None, tilt: Array | None = None) -> tu
     """
     r, n = columns.shape
     piece = max(CACHED_ELEMENTS // r, 512)
+    if mass is None:  # a matrix times itself takes a routine that is slow on small ones
+        return columns.dot(np.ones(n)), columns.dot(
+            columns.T.copy("K") if n <= piece else columns.T
+        )
     if n <= 2 * piece:
-        if mass is None:  # a matrix times itself would take a routine that is slow on small ones
-            return columns.dot(np.ones(n)), columns.dot(columns.T.copy("K"))
         scaled = np.multiply(columns, mass if tilt is None else mass * tilt, order="C")
         return columns.dot(mass), scaled.dot(columns.T)
     first, second = np.zeros(r), np.zeros((r, r))
     for start in range(0, n, piece):
         part = slice(start, start + piece)
-        sums = moments(
-            np.ascontiguousarray(columns[:, part]),
-            None if mass is None else mass[part],
-            None if tilt is None else tilt[part],
-        )
+        sums = moments(columns[:, part], mass[part], None if tilt is None else tilt[part])
         first += sums[0]
         second += sums[1]
     return first, second

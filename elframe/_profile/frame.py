@@ -116,6 +116,8 @@ def linearise(
         free.append(whitening.free.T.dot(means))
         null.append(whitening.null.T.dot(means))
     stacked = np.concatenate(free + null)
+    if not np.isfinite(stacked).all():  # the squares of the rows overflowed
+        return None
     rank = sum(map(len, free))
     return Linearisation(theta, basis, stacked[:, 0], stacked[:, 1:], rank, tuple(whitenings))
 

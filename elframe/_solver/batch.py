@@ -1,5 +1,6 @@
 """Newton's method for many problems at once. Hard ones are passed on, one at a time."""
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -113,8 +114,10 @@ def _iterate(blocks: list[Block], start: Array | None, problems: Indices, result
     if start is not None:
         lowest = np.min([block.along(start).min(axis=1) for block in blocks], axis=0)
         multiplier[~(lowest > -1)] = 0.0
+    whole, active = blocks, np.arange(len(problems))
+    multipliers, spreads = np.zeros_like(multiplier), np.full_like(multiplier, np.nan)
     for _ in range(_MAX_STEPS):
-        first, hessian = np.zeros((len(problems), r)), np.zeros((len(problems), r, r))
+        first, hessian = np.zeros((len(active), r)), np.zeros((len(active), r, r))
         for block in blocks:
             mass = block.weights
             if multiplier.any():
@@ -130,22 +133,22 @@ def _iterate(blocks: list[Block], start: Array | None, problems: Indices, result
             at, towards = multiplier[risky], step[risky]
             lowest = np.min([b.select(risky).lowest_change(at, towards) for b in blocks], axis=0)
             step[risky] /= np.where(lowest > FULL_STEP_LIMIT, 1.0, 1.0 - lowest)[:, None]
-            outside = risky[lowest >= 0]
-            result.status[problems[outside]] = Status.OUTSIDE_HULL.value
-            result.statistic[problems[outside]], trusted[outside] = np.inf, False
+            if len(outside := risky[lowest >= 0]):
+                result.status[problems[active[outside]]] = Status.OUTSIDE_HULL.value
+                result.statistic[problems[active[outside]]], trusted[outside] = np.inf, False
         multiplier += step
         going = trusted & ~solved
         # Setting finished problems aside costs a copy, so wait until it pays.
         if 2 * np.count_nonzero(going) > len(going) and trusted.all():
             continue
-        done = np.flatnonzero(solved)
-        spread = np.sqrt(hessian[done].diagonal(axis1=1, axis2=2))
-        _record([b.select(done) for b in blocks], multiplier[done], spread, problems[done], result)
-        if not going.any():
-            return
-        rest = np.flatnonzero(going)
+        done, rest = active[solved], np.flatnonzero(going)
+        multipliers[done] = multiplier[solved]
+        spreads[done] = np.sqrt(hessian.diagonal(axis1=1, axis2=2)[solved])
+        if not len(rest):
+            break
         blocks = [block.select(rest) for block in blocks]
-        multiplier, problems = multiplier[rest], problems[rest]
+        multiplier, active = multiplier[rest], active[rest]
+    _record(whole, multipliers, spreads, problems, result)
 
 
 def _lightest(weights: Array) -> float:
@@ -172,12 +175,15 @@ def _solve_positive(matrices: Array, vectors: Array) -> tuple[Array, NDArray[np.
 def _record(
     blocks: list[Block], multiplier: Array, spread: Array, problems: Indices, result: Batch
 ) -> None:
-    """Keep the solutions whose probabilities sum to 1 and meet the constraints."""
+    """Keep the solutions whose probabilities sum to 1 and meet the constraints.
+
+    A problem that was not solved has a NaN spread, which fails that check.
+    """
     z = [block.denominators(multiplier) for block in blocks]
     masses = [block.weights / values for block, values in zip(blocks, z, strict=True)]
-    total = np.sum([_row_sums(block.weights) for block in blocks], axis=0)
-    residual = np.sum([b.total(mass) for b, mass in zip(blocks, masses, strict=True)], axis=0)
-    excess = np.sum([_row_sums(mass) for mass in masses], axis=0) / total - 1
+    total = functools.reduce(np.add, (_row_sums(block.weights) for block in blocks))
+    residual = functools.reduce(np.add, map(Block.total, blocks, masses))
+    excess = functools.reduce(np.add, map(_row_sums, masses)) / total - 1
     good = np.abs(excess) < PROBABILITY_TOLERANCE
     good &= (np.abs(residual) / spread).max(axis=1) < PROBABILITY_TOLERANCE * np.sqrt(total)
     statistic = np.zeros(len(problems))

@@ -106,7 +106,8 @@ class Resampler:
             # Overlapping blocks repeat information, so draw only as many as it is worth.
             draws = max(round(total * model.statistic_scale), 2)
             if self._serial or (chances is None and draws == n):
-                positions = self._positions(k, len(batch), rng) + n * np.arange(len(batch))[:, None]
+                positions = self._positions(k, len(batch), rng)
+                positions += n * np.arange(len(batch))[:, None]
                 counts = np.bincount(positions.ravel(), minlength=positions.size).reshape(-1, n)
                 parts.append(counts.astype(np.float64))
             else:

@@ -28,10 +28,8 @@ def get_axes(ax: Any = None) -> Any:
 
 def plot_pvalue(ax: Any, statistic: float, df: int, pvalue: float) -> Any:
     """Mark a test's result on the upper tail of chi-squared, and return the axes."""
-    ax, grid = (
-        get_axes(ax),
-        np.linspace(0, 1.2 * max(special.chdtri(df or 1, 0.01), statistic), 200),
-    )
+    ax = get_axes(ax)
+    grid = np.linspace(0, 1.2 * max(special.chdtri(df or 1, 0.01), statistic), 200)
     ax.plot(grid, special.chdtrc(df, grid), label=f"chi-squared, {df} df")
     ax.plot(statistic, pvalue, "o", label="observed")
     ax.set(xlabel="statistic", ylabel="p-value")

@@ -46,7 +46,7 @@ def count_freedom(optimum: Optimum, restriction: Restriction) -> tuple[int, int]
             "limit. Give a smooth function that varies there."
         )
     if likelihood.pins is not None:
-        hidden = (gradient / lengths) @ likelihood.pins.unmeasured(theta)
+        hidden = (gradient / lengths) @ likelihood.pins.unmeasured
         if (np.abs(hidden) > 1e-4).any():
             return 0, 0
     profiled = null_space((gradient / lengths) @ free, 1e-8).shape[1]

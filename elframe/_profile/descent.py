@@ -76,9 +76,7 @@ def descend(
             break
         values.append(point.value)
         if len(values) > 10 and values[-11] - values[-1] < _NOISE * (1 + point.value):
-            return (
-                found  # sliding down a valley that has no lowest point, with nothing left to gain
-            )
+            return found  # a valley with no lowest point, and nothing left to gain in it
         moves = [] if decrement < _TOLERANCE * (1 + point.value) else [step]
         if escape is not None and decrement < _NOISE:  # a saddle, as symmetric data give
             moves += [escape, -escape]

@@ -101,11 +101,12 @@ def _descents(
     minima: list[Minimum | None] = []
     for theta in starts:
         if (projected := surface.project(theta, _NO_TARGET)) is not None:
+            one_will_do = len(pulls) == 1 or likelihood.at(projected).solved
             minima += [
                 minimise_from(
                     likelihood, surface, _NO_TARGET, projected, pull=pull, below=below, polish=True
                 )
-                for pull in (pulls[:1] if likelihood.at(projected).solved else pulls)
+                for pull in (pulls[:1] if one_will_do else pulls)
             ]
     lower = [m for m in minima if m is not None and m.converged and m.value < below * (1 - 1e-6)]
     optima = [_reframed(likelihood, minimum.point) for minimum in lower]

@@ -84,11 +84,13 @@ class Likelihood:
         extras, duals = [], []
         for k, rows in enumerate(parts):
             weights = model.weights[k] if model.weighted else None
-            extra = self.adjustment.extra_rows(rows, model.weights[k]) if all_finite(rows) else None
+            finite = all_finite(rows)
+            extra = self.adjustment.extra_rows(rows, model.weights[k]) if finite else None
             if extra is not None:
+                finite = all_finite(extra)
                 rows = np.concatenate([rows, extra])
                 weights = None if weights is None else np.append(weights, np.ones(len(extra)))
-            if not all_finite(rows):
+            if not finite:
                 return Point(theta, np.inf, Status.OUTSIDE_HULL)
             extras.append(extra)
             duals.append(solve_rows(rows, weights, None if starts is None else starts[k]))

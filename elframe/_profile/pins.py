@@ -4,6 +4,8 @@ When a combination of columns is the same in every row, as for the mean of a con
 variance of a 0/1 variable, it is no longer a moment condition but an exact constraint on theta.
 """
 
+import functools
+
 import attrs
 import numpy as np
 
@@ -14,12 +16,14 @@ from elframe._profile.frame import PIN_TOLERANCE, Linearisation, Whitening
 from elframe._types import EPS, Array
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Pins:
     """The constraints ``values(theta) = 0``, in about standard errors, from dropped columns."""
 
     model: Model
     whitenings: tuple[Whitening, ...]
+    origin: Array
+    """The theta at which the columns were dropped."""
     basis: Array
     noise: float
 
@@ -27,7 +31,7 @@ class Pins:
     def of(cls, model: Model, frame: Linearisation) -> "Pins":
         resolution = np.abs(np.linalg.pinv(frame.basis, rcond=0)) @ np.abs(frame.theta)
         noise = 1e-7 + 64 * EPS * float(resolution.max())
-        return cls(model, frame.whitenings, frame.basis, noise)
+        return cls(model, frame.whitenings, frame.theta, frame.basis, noise)
 
     def values(self, theta: Array) -> Array:
         """The dropped columns' means, less what the kept columns explain of them."""
@@ -54,15 +58,16 @@ class Pins:
         left, values, right = np.linalg.svd(slope, full_matrices=False)
         return np.asarray(left * np.where(values > 1e3 * PIN_TOLERANCE, values, 0.0) @ right)
 
-    def unmeasured(self, theta: Array) -> Array:
-        """Frame directions that move only rows which are zero at theta, as a lone dummy's row is.
+    @functools.cached_property
+    def unmeasured(self) -> Array:
+        """Frame directions that move only rows which are zero at the origin, as a lone dummy's is.
 
         Those rows hide their own noise, so nothing along these directions can be inferred.
         """
         model, of_all, of_varying = self.model, [], []
         parts = zip(
-            model.rows(theta),
-            model.jacobians(theta, self.basis),
+            model.rows(self.origin),
+            model.jacobians(self.origin, self.basis),
             model.weights,
             self.whitenings,
             strict=True,

@@ -114,11 +114,7 @@ class Surface:
             if self.pins is not None:
                 gaps.append(norm(pin_gap))
                 if len(gaps) > 2 and gaps[-1] > 0.5 * gaps[-2]:  # at rounding, or past a fold
-                    return (
-                        theta
-                        if gaps[-1] < self.pins.noise and norm(move) < self.pins.noise
-                        else None
-                    )
+                    return theta if max(gaps[-1], norm(move)) < self.pins.noise else None
             if held.any() or self.pins is not None:
                 move = move + self._repair(theta, axes.tangent, move, pin_gap, held)
             step = self._defined_step(theta, self.basis.dot(move), norm(gap), target)

@@ -171,9 +171,8 @@ class _Search:
     def _stuck(self, blocked: float, rival: Minimum | None) -> End:
         """The profile could be followed no farther, and is still below the cut-off."""
         inner = self.trail[-1]
-        if math.isfinite(self.limit) and self.limit - inner.distance <= 1e-6 * self.limit:
-            return End(self.limit, closed=False)
-        if self._saturated():
+        at_bound = math.isfinite(self.limit) and self.limit - inner.distance <= 1e-6 * self.limit
+        if at_bound or self._saturated():
             return End(self.limit, closed=False)
         cornered = inner.distance > 1e-6 * self.unit and self._touches(
             inner.distance, blocked, self.resolution

@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import linalg
 
 from elframe._types import Array, Indices
@@ -54,7 +55,15 @@ def identity(size: int) -> Array:
 
 def r_factor(rows: Array) -> Array:
     """Upper triangular R with ``R' R = rows' rows``, by QR, which does not square the condition."""
-    return np.asarray(np.linalg.qr(rows, mode="r"))
+    if rows.ndim != 2 or not 0 < rows.size <= CACHED_ELEMENTS or len(rows) < rows.shape[1]:
+        return np.asarray(np.linalg.qr(rows, mode="r"))
+    size = rows.shape[1]  # for one small matrix, NumPy's wrapper costs more than the work
+    return np.where(_upper(size), linalg.lapack.dgeqrf(rows)[0][:size], 0.0)
+
+
+@functools.lru_cache(maxsize=64)
+def _upper(size: int) -> NDArray[np.bool_]:
+    return ~np.tri(size, k=-1, dtype=np.bool_)
 
 
 def independent_columns(rows: Array) -> Indices:

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from elframe._linalg import all_finite, identity, norm
+from elframe._profile.curvature import bounded_step, positive_curvature, second_order
 from elframe._profile.likelihood import Expansion, Likelihood, Point
 from elframe._profile.restriction import Axes, Surface
 from elframe._types import Array
@@ -29,6 +29,10 @@ class Minimum(NamedTuple):
     pending: Array | None = None
     """A last Newton step that was not worth taking, in frame coordinates."""
     gain: float = 0.0
+    behind: Array | None = None
+    """The theta of the minimum that this one was reached from."""
+    outward: Array | None = None
+    """If the minimum is on the edge of the equation's domain, the direction that leaves it."""
 
     @property
     def value(self) -> float:
@@ -51,7 +55,8 @@ def descend(
     With an ``aim``, stop once it is clear how far the minimum is from that value. ``rough`` is
     for a point that only serves as a start, and ``polish`` also settles theta's last digits.
     """
-    correction, previous, radius = None, np.inf, 4.0 * (1 + point.value**0.5)
+    correction, previous = None, np.inf
+    radius = reach = 4.0 * (1 + point.value**0.5)
     curved, values = not (likelihood.affine and surface.flat), []
     for iteration in range(_ROUGH_STEPS if rough else _MAX_STEPS):
         axes, expansion = surface.axes(point.theta), likelihood.expand(point)
@@ -65,11 +70,15 @@ def descend(
         if curved and matters and correction is None and not (rough and likelihood.model.numerical):
             correction = second_order(likelihood, surface, point, expansion, tangent)
         hessian = expansion.hessian if correction is None else expansion.hessian + correction
-        curvature, escape = _positive(hessian, expansion.gauss, tangent)
+        curvature, escape = positive_curvature(hessian, expansion.gauss, tangent)
         gradient = expansion.gradient.dot(tangent)
-        step = _bounded_step(surface, point.theta, tangent, curvature, gradient)
+        step = bounded_step(surface, point.theta, tangent, curvature, gradient)
         decrement, step = -float(gradient.dot(step)), tangent.dot(step)
         found = Minimum(point, True, expansion, axes, curvature)
+        line = Line(likelihood, surface, target, found)
+        stalled = iteration > 2 or norm(step) < _NOISE
+        if stalled and decrement > _TOLERANCE and (edge := line.on_edge(step, max(radius, reach))):
+            return edge
         if escape is None and decrement < _enough(point.value, aim, rough):
             return found._replace(pending=step, gain=decrement / 2)
         if aim is not None and point.value < 0.9 * aim and iteration > _ROUGH_STEPS:
@@ -77,24 +86,22 @@ def descend(
         values.append(point.value)
         if len(values) > 10 and values[-11] - values[-1] < _NOISE * (1 + point.value):
             return found  # a valley with no lowest point, and nothing left to gain in it
-        moves = [] if decrement < _TOLERANCE * (1 + point.value) else [step]
-        if escape is not None and decrement < _NOISE:  # a saddle, as symmetric data give
-            moves += [escape, -escape]
-        for move in moves:
-            length = min(1.0, radius / norm(move))
-            gain = length * decrement if move is step else 1e-3
-            better = _backtrack(likelihood, surface, target, found, length * move, gain)
-            if better is not None:
-                point, radius = better, radius * (4 if length < 1 else 1)
-                del better
-                break
-        else:
+        share = min(1.0, radius / norm(step)) if decrement > 0 else 1.0
+        better = None
+        if decrement >= _TOLERANCE * (1 + point.value):
+            better = line.backtrack(share * step, share * decrement)
+        if better is None and escape is not None and decrement < _NOISE:
+            escape *= min(1.0, reach / norm(escape))  # from a saddle, as symmetric data give
+            better = line.backtrack(escape, 1e-3) or line.backtrack(-escape, 1e-3)
+        if better is None:
             if decrement > _NOISE * (1 + point.value):
                 break
-            last = _moved(likelihood, surface, target, found, step) if polish else None
-            if last is not None and last.solved and last.value < point.value + 1e-9:
-                return found._replace(point=last)
-            return found
+            last = line.at(step) if polish else None
+            polished = last is not None and last.solved and last.value < point.value + 1e-9
+            return found._replace(point=last) if last and polished else found
+        point, length = better
+        radius = 2 * length if length < 0.9 * share * norm(step) else max(radius, 4 * length)
+        del better
         if decrement > 1e-2 * previous or decrement > 1:
             correction = None
         previous = decrement
@@ -107,107 +114,72 @@ def _enough(value: float, aim: float | None, rough: bool) -> float:
     return min(max(0.1 * abs(value - aim), 1e-7 * aim), 0.02)
 
 
-def _moved(
-    likelihood: Likelihood, surface: Surface, target: Array, origin: Minimum, move: Array
-) -> Point | None:
-    theta = surface.project(origin.point.theta + likelihood.basis.dot(move), target)
-    return None if theta is None else likelihood.at(theta, predict_multipliers(origin, move))
-
-
 def predict_multipliers(origin: Minimum, move: Array) -> list[Array]:
     """Warm starts for the solver after a move, in frame coordinates, from ``origin``."""
     pairs = zip(origin.point.duals, origin.expansion.sensitivities, strict=True)
     return [dual.multiplier + sensitivity.dot(move) for dual, sensitivity in pairs]
 
 
-def _backtrack(
-    likelihood: Likelihood,
-    surface: Surface,
-    target: Array,
-    origin: Minimum,
-    move: Array,
-    gain: float,
+def edge_between(
+    likelihood: Likelihood, surface: Surface, target: Array, inside: Array, outside: Array
 ) -> Point | None:
-    """The first shortening of ``move`` that achieves a share of the promised gain."""
-    value = origin.point.value
-    for _ in range(_SHORTENINGS):
-        if not gain > 1e-13 * (1 + value):
+    """By bisection, the last point at which the rows are defined; None unless it is solved."""
+    for _ in range(60):
+        middle = surface.project((inside + outside) / 2, target)
+        if middle is None or (middle == inside).all() or (middle == outside).all():
             break
-        point = _moved(likelihood, surface, target, origin, move)
-        if point is not None and point.solved and point.value < value - 0.01 * gain:
-            return point
-        move, gain = move / 3, gain / 3
-    return None
+        inside, outside = (middle, outside) if likelihood.defined(middle) else (inside, middle)
+    point = likelihood.explore(inside)
+    return point if point.solved else None
 
 
-def _positive(hessian: Array, gauss: Array, tangent: Array) -> tuple[Array, Array | None]:
-    """A positive definite stand-in for the Hessian along the tangent, and a way down a saddle."""
-    hessian = tangent.T.dot(hessian).dot(tangent)
-    if lapack.dpotrf(hessian)[1] == 0:
-        return hessian, None
-    values, vectors = np.linalg.eigh(hessian)
-    scale = max(float(np.abs(values).max()), float((tangent.T @ gauss @ tangent).max()), 1e-200)
-    sizes = np.maximum(np.abs(values), 1e-10 * scale)
-    escape = tangent @ vectors[:, 0] / sizes[0] ** 0.5 if values[0] < -1e-6 * scale else None
-    return (vectors * sizes) @ vectors.T, escape
+class Line(NamedTuple):
+    """Moves from ``origin`` along a surface, in frame coordinates."""
 
+    likelihood: Likelihood
+    surface: Surface
+    target: Array
+    origin: Minimum
 
-def second_order(
-    likelihood: Likelihood, surface: Surface, point: Point, expansion: Expansion, tangent: Array
-) -> Array:
-    """The Hessian's terms from curved rows and a curved surface, by differences of the gradient."""
-    bending = None if surface.flat else surface.bending(point.theta, expansion.gradient)
+    def _theta(self, move: Array) -> Array | None:
+        theta = self.origin.point.theta + self.likelihood.basis.dot(move)
+        return self.surface.project(theta, self.target)
 
-    def gradient(theta: Array) -> Array:
-        total = np.zeros(len(theta))
-        if not likelihood.affine:
-            total += likelihood.frozen_gradient(point, theta)
-        return total if bending is None else total - bending(theta)
+    def at(self, move: Array) -> Point | None:
+        if (theta := self._theta(move)) is None:
+            return None
+        return self.likelihood.explore(theta, predict_multipliers(self.origin, move))
 
-    centre = np.zeros_like(expansion.gradient) if likelihood.affine else expansion.gradient
-    centre = centre if bending is None else centre - bending(point.theta)
-    stiffness, vectors = np.linalg.eigh(tangent.T @ expansion.gauss @ tangent)
-    directions = tangent @ vectors
-    columns = np.zeros_like(directions)
-    for k, direction in enumerate(directions.T):
-        for sign in (1, -1):
-            step = sign * 1e-3 / max(float(stiffness[k]), 1.0) ** 0.5
-            change = (gradient(point.theta + step * likelihood.basis @ direction) - centre) / step
-            if np.isfinite(change).all():
-                columns[:, k] = change
+    def backtrack(self, move: Array, gain: float) -> tuple[Point, float] | None:
+        """The first shortening of ``move`` to give a share of the promised gain, and its length."""
+        value = self.origin.point.value
+        for _ in range(_SHORTENINGS):
+            if not gain > 1e-13 * (1 + value):
                 break
-    block = directions.T @ columns
-    return np.asarray(directions @ (block + block.T) @ directions.T / 2)
+            point = self.at(move)
+            if point is not None and point.solved and point.value < value - 0.01 * gain:
+                return point, norm(move)
+            move, gain = move / 3, gain / 3
+        return None
 
+    def edge(self, move: Array) -> Point | None:
+        """The last point at which the rows are defined, if ``move`` goes past it."""
+        outside = None if self.likelihood.model.affine else self._theta(move)
+        if outside is None or self.likelihood.defined(outside):
+            return None
+        return edge_between(
+            self.likelihood, self.surface, self.target, self.origin.point.theta, outside
+        )
 
-def _bounded_step(
-    surface: Surface, theta: Array, tangent: Array, hessian: Array, gradient: Array
-) -> Array:
-    """The Newton step along the tangent, as a quadratic programme if it would cross a bound."""
-    factor, step, info = lapack.dposv(hessian, -gradient)
-    if info:
-        return np.asarray(-gradient / np.abs(hessian).max())
-    if not surface.bounded:
-        return np.asarray(step)
-    moves = surface.basis @ tangent
-    units = np.abs(surface.basis).max(axis=1)
-    low, high = surface.bounds.T
-    rows = np.vstack([moves, -moves]) / np.tile(units, 2)[:, None]
-    room = np.concatenate([theta - low, high - theta]) / np.tile(units, 2)
-    relevant = np.isfinite(room) & (np.abs(rows).max(axis=1) > 1e-9)
-    rows, room = rows[relevant], room[relevant]
-    if (rows @ step + room >= 0).all():
-        return np.asarray(step)
-    from scipy import optimize
-
-    # Lawson and Hanson's least-distance programme, in the metric of the Hessian.
-    inverse = lapack.dtrtri(np.triu(factor))[0]
-    system = np.vstack([(rows @ inverse).T, -(room + rows @ step)])
-    system /= np.abs(system).max(axis=0)
-    reach = max(float((system[-1] / np.abs(system[:-1]).max(axis=0)).max()), 1e-100)
-    system[-1] /= reach
-    unit = np.eye(len(system))[-1]
-    residual = system @ optimize.nnls(system, unit, maxiter=50 * len(rows))[0] - unit
-    if not residual[-1] < 0:
-        return np.zeros_like(gradient)
-    return np.asarray(step - reach * inverse @ residual[:-1] / residual[-1])
+    def on_edge(self, step: Array, radius: float) -> Minimum | None:
+        """The minimum, if one profiled parameter lowers the statistic until the rows end."""
+        origin, outward = self.origin, step / norm(step)
+        if origin.axes.tangent.shape[1] > 1:
+            return None
+        point = self.edge(outward * min(max(2 * norm(step), 1e-9), radius))
+        if point is None or point.value > origin.point.value + _NOISE:
+            return None
+        expansion = self.likelihood.expand(point)
+        if not expansion.gradient.dot(outward) < 0:
+            return None
+        return origin._replace(point=point._replace(rows=()), expansion=expansion, outward=outward)

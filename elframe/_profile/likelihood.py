@@ -1,5 +1,6 @@
 """The statistic as a function of theta, with its derivatives: equation, adjuster and solver."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -15,6 +16,9 @@ from elframe._profile.pins import Pins
 from elframe._solver.dual import Dual
 from elframe._solver.newton import solve_rows
 from elframe._types import Array
+
+_PRECEDENCE = (Status.OUTSIDE_HULL, Status.FAILED, Status.DEGENERATE)
+_NOISY, _MEANINGLESS = 1e7, 1e12  # cancellations that leave nine digits, and four
 
 
 class Point(NamedTuple):
@@ -61,11 +65,13 @@ class Likelihood:
             self.model = model._with_columns(tuple(w.columns for w in frame.whitenings))
         self.affine = model.affine and not adjustment.adds_rows
         self.bounded = model._bounded
-        self.scouts: list[Array] | None = None  # found when first needed
+        self.leverage: Array | None = None  # these three are found when first needed
+        self.scouts: list[Array] | None = None
+        self.surveys: dict[bytes | None, Any] = {}
         self._constant: tuple[Jacobian, ...] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_constant": None}
+        return {**self.__dict__, "_constant": None, "surveys": {}}
 
     def adjusted(self, adjustment: Adjustment) -> "Likelihood":
         """The same model and frame with another adjuster."""
@@ -74,6 +80,9 @@ class Likelihood:
     def within_bounds(self, theta: Array) -> bool:
         low, high = self.model.bounds.T
         return not self.bounded or bool(((low <= theta) & (theta <= high)).all())
+
+    def defined(self, theta: Array) -> bool:
+        return all(map(all_finite, self.model.rows(theta)))
 
     def at(self, theta: Array, starts: Sequence[Array] | None = None) -> Point:
         """Solve at theta. Where the rows are undefined, that counts as outside the hull."""
@@ -98,7 +107,37 @@ class Likelihood:
         status = next((s for s in _PRECEDENCE if s in statuses), Status.CONVERGED)
         value = model.statistic_scale * sum(dual.statistic for dual in duals)
         value = np.inf if status is Status.OUTSIDE_HULL else value
-        return Point(theta, value, status, parts, tuple(extras), tuple(duals))
+        point = Point(theta, value, status, parts, tuple(extras), tuple(duals))
+        if self.adjustment.adds_rows and _cancellation(point) > _MEANINGLESS:
+            return point._replace(value=np.nan, status=Status.FAILED)
+        return point
+
+    def explore(self, theta: Array, starts: Sequence[Array] | None = None) -> Point:
+        """As `at`, for a point of a search's own choosing, which must also be free of noise."""
+        point = self.at(theta, starts)
+        if self.adjustment.adds_rows and point.solved and self.saturation(point) > 1:
+            return Point(theta, np.inf, Status.FAILED, duals=point.duals)
+        return point
+
+    def saturation(self, point: Point) -> float:
+        """How far rounding has eaten into the added rows; above 1 it misleads a search.
+
+        Added rows let a search go where one row dwarfs the rest. They are then nearly multiples
+        of that row, and what they say of the others is lost.
+        """
+        if point.rank < self.model.r:
+            return np.inf
+        return _cancellation(point) / self._most_cancellation
+
+    @functools.cached_property
+    def _most_cancellation(self) -> float:
+        """It is greater for columns that are nearly collinear even at the estimate."""
+        whitenings = () if self.frame is None else self.frame.whitenings
+        usual = [
+            w.sizes.dot(np.abs(w.free)).max(initial=0.0) / total**0.5
+            for w, total in zip(whitenings, self.model.totals, strict=False)
+        ]
+        return float(_NOISY * max([1.0, *usual]))
 
     def probabilities(self, point: Point) -> list[Array]:
         """The probabilities of each part's own rows."""
@@ -181,4 +220,11 @@ class Likelihood:
         return self.adjustment.transform(value, self.model.effective_n)
 
 
-_PRECEDENCE = (Status.OUTSIDE_HULL, Status.FAILED, Status.DEGENERATE)
+def _cancellation(point: Point) -> float:
+    """By how much the terms of 1 + t'g exceed their sum, in the added rows."""
+    found = 0.0
+    for extra, dual in zip(point.extra, point.duals, strict=True):
+        if extra is not None:
+            terms = np.abs(extra).dot(np.abs(dual.multiplier))
+            found = max(found, float(terms.dot(dual.tilt[-len(extra) :])))
+    return found

@@ -1,15 +1,12 @@
 """Following one valley of the statistic as the value of a restriction changes."""
 
-import functools
-
 import numpy as np
 from scipy.linalg import lapack
 
 from elframe._linalg import norm
-from elframe._profile.descent import Minimum, descend, predict_multipliers
+from elframe._profile.descent import Minimum, descend, edge_between, predict_multipliers
 from elframe._profile.likelihood import Likelihood, Point
 from elframe._profile.restriction import Restriction, Surface
-from elframe._profile.scouts import scouts
 from elframe._types import Array
 
 
@@ -22,10 +19,6 @@ class Path:
         self.surface = Surface(restriction, likelihood.basis, bounds, likelihood.pins)
         self._profiles = restriction.size < len(bounds)
 
-    @functools.cached_property
-    def _scouts(self) -> list[Array]:
-        return scouts(self.likelihood) if self._profiles else []
-
     def anchor(self, point: Point) -> Minimum:
         """An unrestricted minimum, ready to be followed. In its frame the Hessian is about 2 I."""
         axes, expansion = self.surface.axes(point.theta), self.likelihood.expand(point)
@@ -37,7 +30,7 @@ class Path:
         """How the minimum moves, in frame coordinates, as the restriction's value changes."""
         axes, expansion = origin.axes, origin.expansion
         move: Array = axes.normal.dot(change)
-        if axes.tangent.shape[1]:
+        if axes.tangent.shape[1] and origin.outward is None:
             push = move.dot(expansion.hessian).dot(axes.tangent)
             _, slide, info = lapack.dposv(origin.curvature, push)
             if not info and norm(slide) < 1e3 * norm(move):
@@ -78,61 +71,79 @@ class Path:
         return True
 
     def step(
-        self,
-        origin: Minimum,
-        target: Array,
-        behind: Minimum | None = None,
-        *,
-        aim: float | None = None,
-        rough: bool = False,
+        self, origin: Minimum, target: Array, *, aim: float | None = None, rough: bool = False
     ) -> Minimum | None:
         """The minimum at ``target``, from its prediction. None if that is not inside the hull.
 
-        If the prediction is poor, the line through ``behind`` and ``origin`` offers another.
+        If the prediction is poor, the way that the valley came offers another.
         """
         likelihood, move = self.likelihood, self._move(origin, target)
         theta = self.surface.project(origin.point.theta + likelihood.basis.dot(move), target)
-        points = [] if theta is None else [likelihood.at(theta, predict_multipliers(origin, move))]
-        if behind is not None and self._profiles:
+        starts = predict_multipliers(origin, move)
+        points = [] if theta is None else [likelihood.explore(theta, starts)]
+        overshot = origin.behind is not None and points and not points[0].duals
+        edgy = origin.axes.tangent.shape[1] == 1 and (overshot or origin.outward is not None)
+        if theta is not None and edgy:
+            points += self._by_the_edge(theta, origin.axes.tangent[:, 0] * norm(move), target)
+        if origin.behind is not None and self._profiles:
             expected = origin.value + origin.expansion.gradient.dot(move)
             if not (points and points[0].value < expected + 0.01 * (1 + origin.value)):
-                points += self._extrapolated(behind.point.theta, origin.point.theta, target)
+                points += self._extrapolated(origin.behind, origin.point.theta, target)
         points = sorted((point for point in points if point.solved), key=lambda point: point.value)
         del points[1:]  # the descent frees each point's rows as it leaves it
-        return (
-            descend(likelihood, self.surface, target, points.pop(), aim=aim, rough=rough)
-            if points
-            else None
-        )
+        if not points:
+            return None
+        found = descend(likelihood, self.surface, target, points.pop(), aim=aim, rough=rough)
+        return found._replace(behind=origin.point.theta)
+
+    def _by_the_edge(self, theta: Array, sideways: Array, target: Array) -> list[Point]:
+        """Points on and just inside the edge of the domain, where it is nearest to theta."""
+        likelihood = self.likelihood
+        defined = likelihood.defined(theta)
+        for share in np.outer(8.0 ** np.arange(-2, 6), [1, -1]).flat:
+            other = self.surface.project(theta + share * likelihood.basis.dot(sideways), target)
+            if other is not None and likelihood.defined(other) != defined:
+                inside, outside = (theta, other) if defined else (other, theta)
+                edge = edge_between(likelihood, self.surface, target, inside, outside)
+                return [likelihood.explore(inside)] + ([edge] if edge else [])
+        return []
 
     def _extrapolated(self, first: Array, second: Array, target: Array) -> list[Point]:
         values = self.restriction(second)
         ratio = norm(target - values) / (norm(values - self.restriction(first)) or np.inf)
         theta = self.surface.project(second + ratio * (second - first), target)
-        return [] if theta is None else [self.likelihood.at(theta)]
+        return [] if theta is None else [self.likelihood.explore(theta)]
 
     def follow(
-        self, origin: Minimum, target: Array, reach: float, stages: int, ceiling: float = np.inf
+        self,
+        origin: Minimum,
+        target: Array,
+        reach: float,
+        stages: int,
+        ceiling: float = np.inf,
+        *,
+        careful: bool = False,
     ) -> tuple[Minimum, bool]:
         """Go towards ``target`` in growing stages: the last minimum reached, and if it is there.
 
-        The first stage is ``reach`` standard errors long. Above ``ceiling`` it gives up.
+        The first stage is ``reach`` standard errors long. Above ``ceiling`` it gives up. A
+        ``careful`` walk refuses a stage that ends in a higher valley, and leaves the last rough.
         """
-        first, behind = self.restriction(origin.point.theta), None
+        first = self.restriction(origin.point.theta)
         distance = norm(self.heading(origin, target - first))
         done, stride = 0.0, min(1.0, reach / distance) if distance > 0 else 1.0
         for _ in range(stages):
             share = min(1.0, done + stride)
             stop = target if share == 1 else first + share * (target - first)
-            found = self.step(origin, stop, behind, rough=share < 1)
-            if found is not None and self._scouts and (share - done) * distance > 0.2:
-                found = None if self._left_valley(origin, found, stop) else found
+            found = self.step(origin, stop, rough=careful or share < 1)
+            if found is not None and careful and self._left_valley(origin, found, stop):
+                found = None
             if found is not None and (found.converged or found.value < origin.value + 0.01):
                 if share == 1:
                     return found, True
                 if found.value > ceiling:
                     break
-                behind, origin, done, stride = origin, found, share, 2 * stride
+                origin, done, stride = found, share, 2 * stride
             else:
                 stride = (share - done) / 4
                 if stride < 1e-4 * min(1 - done, done or 10 / distance):
@@ -141,6 +152,11 @@ class Path:
 
     def _left_valley(self, origin: Minimum, found: Minimum, target: Array) -> bool:
         """Whether a stage gained more than the slopes at both its ends can account for."""
+        if not self._profiles:
+            return False
+        if origin.outward is not None or found.outward is not None:  # where there are no slopes
+            return found.value > 1.1 * origin.value + 1
         change = target - self.restriction(origin.point.theta)
-        steepest = max(self.slope(origin, change), self.slope(found, change))
-        return found.value - origin.value > steepest + 0.01
+        rise, first = found.value - origin.value, self.slope(origin, change)
+        abrupt = rise > 4 * max(first, 0.0) + 0.5 + 0.1 * origin.value
+        return abrupt or 0.9 * rise > (first + self.slope(found, change)) / 2 + 0.02

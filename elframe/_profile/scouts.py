@@ -13,9 +13,23 @@ from elframe._profile.likelihood import Likelihood
 from elframe._profile.moments import locate
 from elframe._types import Array
 
-_RUGGED = 0.3  # the leverage from which other valleys are looked for
+_UNEVEN, _RUGGED = 0.05, 0.3  # the leverages from which probes, and then scouts, are sent out
 _PROBES = 4
 _MIXED_ROWS = 12
+
+
+def may_be_rugged(likelihood: Likelihood) -> bool:
+    """Whether one row, or an added one, has enough say for the statistic not to be convex."""
+    if not _searched_widely(likelihood):
+        return False
+    added = likelihood.adjustment.adds_rows and min(likelihood.model.totals) ** -0.5 > _UNEVEN
+    return added or bool(_leverage(likelihood).max() > _UNEVEN)
+
+
+def _searched_widely(likelihood: Likelihood) -> bool:
+    # A resample is searched from the original estimate alone: it only moves a cut-off a little.
+    local = likelihood.model._searched_locally
+    return likelihood.frame is not None and likelihood.pins is None and not local
 
 
 def scouts(likelihood: Likelihood) -> list[Array]:
@@ -30,10 +44,15 @@ def scouts(likelihood: Likelihood) -> list[Array]:
 
 def _leverage(likelihood: Likelihood) -> Array:
     """How far each row's Jacobian is from the mean one, as a share of their sum."""
+    if likelihood.leverage is None:
+        wide = _searched_widely(likelihood)
+        likelihood.leverage = _measure_leverage(likelihood) if wide else np.zeros(1)
+    return likelihood.leverage
+
+
+def _measure_leverage(likelihood: Likelihood) -> Array:
     frame, model, found = likelihood.frame, likelihood.model, []
-    # A resample is searched from the original estimate alone: it only moves a cut-off a little.
-    if frame is None or likelihood.pins is not None or model._searched_locally:
-        return np.zeros(1)
+    assert frame is not None
     jacobians = likelihood.jacobians(frame.theta)
     if all(isinstance(jacobian, SharedJacobian) for jacobian in jacobians):
         return np.zeros(1)

@@ -1,24 +1,21 @@
 """The interval search: how far the profile goes in one direction before it meets the cut-off."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from elframe._errors import ConvergenceError
-from elframe._linalg import norm
 from elframe._profile.descent import Minimum
+from elframe._profile.ray import Ray
+from elframe._profile.survey import Station, Survey
 from elframe._profile.valleys import Profile
 from elframe._types import EPS, Array
 
-_MAX_STEPS = 400
-_MAX_VALLEYS = 8
+_QUICK_STEPS, _QUICK_REACH = 20, 30.0
 _TOLERANCE = 5e-5  # on the statistic, relative to the cut-off; a last Newton step squares it
 # An end is infinite if, beyond so many standard errors, doubling the distance closes less than
-# this share of the gap to the cut-off. Less will do where the rows saturate or overflow, and stop
-# the search.
-_LEVEL, _SATURATED = (100, 1e-4), (10, 0.05)
-_SETBACKS, _MAX_SETBACKS = 10, 80
+# this share of the gap to the cut-off.
+_FAR, _LEVEL = 1e3, 1e-4
 
 
 class End(NamedTuple):
@@ -28,172 +25,160 @@ class End(NamedTuple):
     closed: bool
 
 
-class _Station(NamedTuple):
-    distance: float
-    minimum: Minimum
-
-
 def search_ray(profile: Profile, origin: Minimum, direction: Array, cutoff: float) -> End:
     """Find s at which the profile at ``restriction(estimate) + s * direction`` is ``cutoff``."""
-    return _Search(profile, origin, direction, cutoff).run()
+    ray = Ray(profile, origin, direction)
+    if cutoff == np.inf or ray.limit == 0:
+        return End(ray.limit, closed=False)
+    if cutoff <= ray.floor:
+        return End(0.0, closed=True)
+    if not profile.rugged and (end := _newton_end(profile, ray, cutoff)):
+        return end
+    with profile.survey(ray) as survey:
+        return _surveyed_end(profile, survey, cutoff)
 
 
-class _Search:
-    """Newton's method on the root of the statistic, which is nearly linear, kept in a bracket.
+def _newton_end(profile: Profile, ray: Ray, cutoff: float) -> End | None:
+    """Newton's method on the root of the statistic, which is nearly linear. None if in doubt."""
+    rise, source, nearest = cutoff - ray.floor, ray.origin, ray.origin
+    inner, outer, distance = 0.0, min(ray.limit, _QUICK_REACH * ray.unit * rise**0.5), np.nan
+    proposal = ray.unit * rise**0.5
+    for _ in range(_QUICK_STEPS):
+        previous, distance = distance, proposal if inner < proposal < outer else (inner + outer) / 2
+        source = source if abs(distance - previous) < 0.2 * (distance - inner) else nearest
+        found = profile.step(source, ray.target(distance), aim=cutoff)
+        if found is None or not found.converged:
+            source, proposal = nearest, inner + (distance - inner) / 3
+            continue
+        _check_floor(found, ray.floor)
+        source, proposal = found, _newton(ray, distance, found, cutoff)
+        gap = abs(found.value - cutoff)
+        if gap < _TOLERANCE * rise:
+            small = abs(proposal - distance) < 2 * distance * gap / cutoff
+            if small or gap < 1e-7 * cutoff:
+                trusted = profile.trusts(ray, found, distance)
+                end = End(min(proposal, ray.limit) if small else distance, closed=True)
+                return end if trusted and profile.likelihood.holds(found.point) else None
+        if found.value < cutoff:
+            inner, nearest, proposal = distance, found, min(proposal, 4 * distance)
+        else:
+            outer = distance
+    return None
 
-    Only the inner end of the bracket is certain, since any point below the cut-off proves that
-    its value is accepted. The outer end may lie in another valley, so it is tried again from
-    close by before it is believed.
-    """
 
-    def __init__(self, profile: Profile, origin: Minimum, direction: Array, cutoff: float) -> None:
-        self.profile, self.origin, self.direction, self.cutoff = profile, origin, direction, cutoff
-        self.centre = profile.restriction(origin.point.theta)
-        self.floor = origin.point.value
-        self.unit = 1 / norm(profile.heading(origin, direction))
-        self.trail = [_Station(0.0, origin)]
-        self.limit = self._distance_to_bounds()
-        self.resolution = 1e-9 if profile.surface.flat else 1e-5  # a curved surface is differenced
+def _newton(ray: Ray, distance: float, found: Minimum, cutoff: float) -> float:
+    slope = ray.path.slope(found, ray.direction)
+    root = max(found.value - ray.floor, 0.0) ** 0.5
+    if not slope > 0 or root == 0:
+        return np.inf
+    rate = slope / (2 * root)
+    step = ((cutoff - ray.floor) ** 0.5 - root) / rate
+    # The root's chord from the estimate shows how it bends, which often saves an evaluation.
+    bend = (rate - root / distance) / distance * step / rate
+    return float(distance + (step * (1 - bend) if abs(bend) < 0.05 else step))
 
-    def _distance_to_bounds(self) -> float:
-        coordinates = self.profile.restriction.coordinates
-        if coordinates is None or not self.profile.likelihood.bounded:
-            return np.inf
-        low, high = self.profile.likelihood.model.bounds[coordinates].T
-        room = (np.where(self.direction > 0, high, low) - self.centre) / self.direction
-        return float(room[self.direction != 0].min())
 
-    def _target(self, distance: float) -> Array:
-        target = self.centre + distance * self.direction
-        coordinates = self.profile.restriction.coordinates
-        if distance == self.limit and coordinates is not None:
-            return np.clip(target, *self.profile.likelihood.model.bounds[coordinates].T)
-        return target
-
-    def run(self) -> End:
-        if self.cutoff == np.inf or self.limit == 0:
-            return End(self.limit, closed=False)
-        if self.cutoff <= self.floor:
-            return End(0.0, closed=True)
-        distance = self.unit * (self.cutoff - self.floor) ** 0.5
-        for _ in range(_MAX_VALLEYS):
-            end, reached = self._walk(min(distance, self.limit))
-            if end is not None and not end.closed:
-                return end
-            rival = self.profile.rival(self.origin, self._target(reached), stuck=end is None)
-            if rival is None or rival.value > self.cutoff - _TOLERANCE * (self.cutoff - self.floor):
-                return end or self._stuck(reached, rival)
-            self._check_floor(rival)
-            self.trail.append(_Station(reached, rival))
-            distance = min(self._newton(reached, rival), 1.5 * reached)
-        return self._stuck(reached, rival)
-
-    def _walk(self, distance: float) -> tuple[End | None, float]:
-        """The end in this valley and its distance; or None, and the distance that failed."""
-        profile, cutoff, trail = self.profile, self.cutoff, self.trail
-        source, outer, stride, setbacks = trail[-1], np.inf, np.inf, 0
-        for _ in range(_MAX_STEPS):
-            inner = trail[-1].distance
-            behind = trail[-2].minimum if source is trail[-1] and len(trail) > 1 else None
-            found = profile.step(source.minimum, self._target(distance), behind, aim=cutoff)
-            setbacks += found is None or not found.converged
-            if setbacks > _SETBACKS and self._saturated():
-                return End(self.limit, closed=False), distance
-            if found is None or not (found.converged or found.value < cutoff):
-                if setbacks > _MAX_SETBACKS or self._touches(inner, distance, self.resolution):
-                    break
-                stride = (distance - inner) / 3
-                source, distance = trail[-1], inner + stride
-                continue
-            self._check_floor(found)
-            here, proposal = _Station(distance, found), self._newton(distance, found)
-            if found.converged and abs(found.value - cutoff) < _TOLERANCE * (cutoff - self.floor):
-                if not profile.likelihood.holds(found.point):
-                    break
-                if abs(proposal - distance) < 2 * distance * abs(found.value - cutoff) / cutoff:
-                    return End(min(proposal, self.limit), closed=True), proposal
-                if abs(found.value - cutoff) < 1e-7 * cutoff:
-                    return End(distance, closed=True), distance
-            if found.value < cutoff:
-                trail.append(here)
-                if distance == self.limit or self._levels_off(*_LEVEL):
-                    return End(self.limit, closed=False), distance
-                inner, stride = distance, 2 * stride
-                outer = np.inf if distance >= outer else outer
-            elif self._touches(inner, distance, 0.0):  # no float lies nearer the cut-off
-                return End(inner, closed=True), inner
-            elif self._touches(inner, distance, 1e-12):
+def _surveyed_end(profile: Profile, survey: Survey, cutoff: float) -> End:
+    """The crossing after the last station that the cut-off accepts."""
+    ray, inner, outer = survey.ray, next(survey.stations()), None
+    for station in survey.stations():
+        if (lowest := station.reading.lowest) is not None and lowest.value < cutoff:
+            _check_floor(lowest, ray.floor)
+            if outer is not None:  # the accepted values come in pieces, and this is their span
+                profile.warn_of_valleys()
+            if _never_closes(survey, station, cutoff):
+                if station.reading.plateau and profile.likelihood.adjustment.adds_rows:
+                    profile.warn_of(station.reading)  # it may not be as level as it is taken to be
+                return End(ray.limit, closed=False)
+            inner, outer = station, None
+        else:
+            outer = outer or station
+            if station.distance >= survey.core:
                 break
-            else:
-                outer = distance
-            distance = min(self._next(proposal, inner, outer), inner + stride, self.limit)
-            closer = abs(distance - here.distance) < 0.2 * (distance - inner) and distance != outer
-            source = here if closer else trail[-1]
-        return None, distance
+    assert outer is not None
+    lost = outer.reading.lost
+    if lost is not None and lost.value < cutoff:
+        if ray.limit - ray.distance(lost) <= 1e-6 * ray.limit < np.inf:
+            return End(ray.limit, closed=False)
+        if end := _end_of_domain(ray, lost, outer, cutoff):
+            return end
+    return _crossing(profile, survey, inner, outer, cutoff)
 
-    def _newton(self, distance: float, found: Minimum) -> float:
-        slope = self.profile.slope(found, self.direction)
-        root = max(found.value - self.floor, 0.0) ** 0.5
-        if not slope > 0 or root == 0:
-            return np.inf if found.value < self.cutoff else np.nan
-        rate = slope / (2 * root)
-        step = ((self.cutoff - self.floor) ** 0.5 - root) / rate
-        # The root's chord from the estimate shows how it bends, which often saves an evaluation.
-        bend = (rate - root / distance) / distance * step / rate
-        return float(distance + (step * (1 - bend) if abs(bend) < 0.05 else step))
 
-    def _next(self, proposal: float, inner: float, outer: float) -> float:
-        if outer == np.inf:
-            return min(proposal, (4 if inner < 1e3 * self.unit else 30) * inner)
-        if inner < proposal < outer:
-            return proposal
-        if self._touches(inner, outer, 0.05 if proposal >= outer else 1e-12):
-            return outer
-        return (inner + outer) / 2
+def _never_closes(survey: Survey, station: Station, cutoff: float) -> bool:
+    ray, distance = survey.ray, station.distance
+    if distance == ray.limit or distance > 1e30 * ray.unit:
+        return True
+    value = station.reading.value
+    level = value - survey.halfway_to(distance) < _LEVEL * (cutoff - value)
+    return station.reading.plateau is not None or (distance > _FAR * ray.unit and level)
 
-    def _touches(self, inner: float, outer: float, share: float) -> bool:
-        moving = self.direction != 0
-        spacing = 4 * EPS * float(np.abs(self.centre[moving] / self.direction[moving]).min())
-        return outer - inner <= max(share * max(outer, self.unit), spacing)
 
-    def _saturated(self) -> bool:
-        return self._levels_off(*_SATURATED) or self._levels_off(2, _LEVEL[1])
+def _end_of_domain(ray: Ray, last: Minimum, station: Station, cutoff: float) -> End | None:
+    """The last distance at which the equation is defined, if that is what stopped a valley."""
+    path, inner, outer = ray.path, ray.distance(last), station.distance
+    resolution = 1e-9 if path.surface.flat else 1e-6  # a curved surface is differenced
+    if not (inner > 1e-6 * ray.unit and path.undefined(last, ray.target(outer))):
+        return None
+    while outer - inner > max(resolution * outer, ray.spacing(outer)):
+        middle = (inner + outer) / 2
+        if (found := path.step(last, ray.target(middle))) is None:
+            outer = middle
+        elif found.value < cutoff:
+            inner, last = middle, found
+        else:
+            return None
+    return End(inner, closed=False) if path.undefined(last, ray.target(1.0001 * outer)) else None
 
-    def _levels_off(self, beyond: float, share: float) -> bool:
-        """Whether, far out, the last doubling closed less than this share of the gap."""
-        last = self.trail[-1]
-        if last.distance < beyond * self.unit:
-            return False
-        earlier = next(s for s in reversed(self.trail) if 2 * s.distance <= last.distance)
-        gain = last.minimum.value - earlier.minimum.value
-        return gain < share * (self.cutoff - last.minimum.value) or last.distance > 1e30 * self.unit
 
-    def _stuck(self, blocked: float, rival: Minimum | None) -> End:
-        """The profile could be followed no farther, and is still below the cut-off."""
-        inner = self.trail[-1]
-        at_bound = math.isfinite(self.limit) and self.limit - inner.distance <= 1e-6 * self.limit
-        if at_bound or self._saturated():
-            return End(self.limit, closed=False)
-        cornered = inner.distance > 1e-6 * self.unit and self._touches(
-            inner.distance, blocked, self.resolution
-        )
-        if (
-            rival is None
-            and cornered
-            and self.profile.undefined(inner.minimum, self._target(blocked))
-        ):
-            return End(inner.distance, closed=False)
-        point = inner.minimum.point
-        raise ConvergenceError(
-            "The search for an interval's end failed. Newton steps and bisection followed the "
-            f"profile to theta = {point.theta}, where the statistic is {point.value:.6g}, but "
-            f"could not reach the cut-off {self.cutoff:.6g}. The rows may not be smooth in theta, "
-            "or the sample may be too small; method='wald' needs no search."
-        )
+def _crossing(
+    profile: Profile, survey: Survey, inner: Station, outer: Station, cutoff: float
+) -> End:
+    """Where the survey's profile meets the cut-off, between an accepted and a rejected distance."""
+    from scipy import optimize
 
-    def _check_floor(self, found: Minimum) -> None:
-        if found.point.value < self.floor - 1e-6 * (1 + self.floor):
-            raise lower_minimum_error(found.point.theta, found.point.value, self.floor)
+    ray, rise = survey.ray, cutoff - survey.ray.floor
+    readings = {station.distance: station.reading for station in (inner, outer)}
+
+    def excess(distance: float) -> float:
+        if distance not in readings:
+            readings[distance] = survey.read(ray.target(distance), distance)
+        if (lowest := readings[distance].lowest) is None:
+            return 1.0
+        _check_floor(lowest, ray.floor)
+        gap = min(max(lowest.value - ray.floor, 0.0) / rise, 4.0) ** 0.5 - 1
+        return 0.0 if abs(gap) < 1e-9 else gap
+
+    spacing = ray.spacing(inner.distance) / 4 or 1e-300
+    distance = optimize.brentq(excess, *readings, xtol=spacing, rtol=4 * EPS, disp=False)
+    for reading in readings.values():
+        if reading.plateau is not None and reading.plateau.value < cutoff:
+            profile.warn_of(reading)
+            return End(ray.limit, closed=False)
+    reading = readings[distance]
+    if (found := reading.lowest) is not None and found.converged:
+        coarse = abs(profile.slope(found, ray.direction)) * ray.spacing(distance)
+        coarse = coarse if found.outward is None else 0.0
+        close = abs(found.value - cutoff) < _TOLERANCE * rise + coarse
+        if close and profile.likelihood.holds(found.point):
+            profile.warn_of(reading)
+            return End(distance, closed=True)
+    accepted = max((s for s in readings if excess(s) <= 0), default=inner.distance)
+    raise _search_error((readings[accepted].lowest or ray.origin), cutoff)
+
+
+def _search_error(last: Minimum, cutoff: float) -> ConvergenceError:
+    return ConvergenceError(
+        "The search for an interval's end failed. Newton steps and bisection followed the "
+        f"profile to theta = {last.point.theta}, where the statistic is {last.value:.6g}, but "
+        f"could not reach the cut-off {cutoff:.6g}. The rows may not be smooth in theta, "
+        "or the sample may be too small; method='wald' needs no search."
+    )
+
+
+def _check_floor(found: Minimum, floor: float) -> None:
+    if found.point.value < floor - 1e-6 * (1 + floor):
+        raise lower_minimum_error(found.point.theta, found.point.value, floor)
 
 
 def lower_minimum_error(theta: Array, value: float, floor: float) -> ConvergenceError:

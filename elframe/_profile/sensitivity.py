@@ -6,7 +6,7 @@ import numpy as np
 
 from elframe._errors import IncompatibleError, Status
 from elframe._profile.adjustment import PLAIN
-from elframe._profile.descent import second_order
+from elframe._profile.curvature import second_order
 from elframe._profile.estimate import Optimum, root_point
 from elframe._profile.restriction import Restriction, Surface
 from elframe._types import Array

@@ -1,33 +1,79 @@
 """The profile: the lowest statistic for each value of a restriction, over all valleys found."""
 
+import contextlib
+import functools
+from collections.abc import Iterator
+
 import numpy as np
 
-from elframe._errors import MultipleMinimaWarning, Status, warn
-from elframe._profile.descent import Minimum, descend
+from elframe._errors import ConvergenceError, MultipleMinimaWarning, Status, warn
+from elframe._profile.beam import distinct
+from elframe._profile.descent import Line, Minimum, descend
 from elframe._profile.likelihood import Likelihood, Point
 from elframe._profile.moments import locate
 from elframe._profile.path import Path
+from elframe._profile.probes import suspects
+from elframe._profile.ray import Ray
 from elframe._profile.recovery import minimise_from
 from elframe._profile.restriction import Restriction
+from elframe._profile.scouts import may_be_rugged, scouts
+from elframe._profile.survey import FAR_RISE, Reading, Survey
 from elframe._types import Array
 
-_MAX_STAGES = 150
-_RIVAL_STAGES = 40
+_QUICK_STAGES = 30
 _CLOSE_RIVAL = 4.0
 _AT_THE_HULL = 8.0
 
 
 class Profile(Path):
-    """Restricted minima of one likelihood under one restriction."""
+    """Restricted minima of one likelihood under one restriction.
+
+    It follows the estimate's own valley where nothing suggests another, and surveys otherwise.
+    """
 
     def __init__(self, likelihood: Likelihood, restriction: Restriction) -> None:
         super().__init__(likelihood, restriction)
-        self._warned = False
-        self._outposts: dict[int, Minimum | None] = {}
+        self._wary = self._profiles and may_be_rugged(likelihood)
+        self._scouts = scouts(likelihood) if self._wary else []
+        self._warned: set[str] = set()
 
-    def rival(self, origin: Minimum, target: Array, *, stuck: bool) -> Minimum | None:
-        """The best that a test finds at ``target``, where that may beat an interval search."""
-        return self._lowest(target, origin, origin.point.theta) if stuck or self._scouts else None
+    @property
+    def rugged(self) -> bool:
+        """Whether only a survey will do."""
+        return bool(self._scouts)
+
+    def trusts(self, ray: Ray, minimum: Minimum, distance: float) -> bool:
+        """Whether a minimum in the estimate's valley can stand without a survey."""
+        if not minimum.converged or minimum.outward is not None:
+            return False
+        rise = minimum.value - ray.floor
+        if not self._wary or rise > FAR_RISE:
+            return True
+        if not 0.4 * (distance / ray.unit) ** 2 <= rise + 1e-6:  # far from its Wald value
+            return False
+        line = Line(self.likelihood, self.surface, self.restriction(minimum.point.theta), minimum)
+        return next(suspects(line), None) is None
+
+    @contextlib.contextmanager
+    def survey(self, ray: Ray) -> Iterator[Survey]:
+        """The survey of a ray. The last two are kept, for the tests that follow an interval."""
+        kept, matrix = self.likelihood.surveys, self.restriction.matrix
+        key = None if matrix is None else matrix.tobytes() + ray.direction.tobytes()
+        # Taken out while in use, so that no other thread sees it grow.
+        survey = kept.pop(key, None) or Survey(ray, self._outposts, wide=self._wary)
+        yield survey
+        if key is not None:  # a function may not be the same when it is next called
+            self.likelihood.surveys = dict([*kept.copy().items(), (key, survey)][-2:])
+
+    @functools.cached_property
+    def _outposts(self) -> list[Minimum]:
+        """The bottom of the valley that each scout lies in."""
+        found = []
+        for theta in self._scouts:
+            point, values = self.likelihood.explore(theta), self.restriction(theta)
+            if point.solved and np.isfinite(values).all():
+                found.append(descend(self.likelihood, self.surface, values, point, rough=True))
+        return found
 
     def minimum(self, target: Array, origin: Minimum | None, start: Array) -> Point:
         """The restricted minimum, by following the profile if that works and by a search if not."""
@@ -40,62 +86,66 @@ class Profile(Path):
                 theta[self.restriction.coordinates] = target
             point = likelihood.at(theta)
             return point if not point.solved or likelihood.holds(point) else _outside(theta)
-        best = self._lowest(target, origin, start)
+        if origin is None:
+            best = _lowest(self._from_anywhere([start], target))
+        else:
+            best = self._from_estimate(origin, target)
         if best is None or (likelihood.pins is not None and _on_the_hull(best.point)):
             return _outside(np.full_like(start, np.nan))
         if best.converged and likelihood.holds(best.point):
             return best.point
         return Point(best.point.theta, np.nan, Status.FAILED)
 
-    def _lowest(self, target: Array, origin: Minimum | None, start: Array) -> Minimum | None:
-        minima, near = [], [start]
-        if origin is not None:
-            last, arrived = self.follow(origin, target, 0.5 if self._scouts else 3.0, _MAX_STAGES)
-            ceiling = last.value + _CLOSE_RIVAL if arrived else np.inf
-            minima = [last] * arrived + self._from_scouts(origin, target, ceiling)
-            near.insert(0, last.point.theta)
-            self._warn_of_valleys([minimum.value for minimum in minima if minimum.converged])
+    def _from_estimate(self, origin: Minimum, target: Array) -> Minimum | None:
+        change = target - self.restriction(origin.point.theta)
+        if not change.any():
+            return origin
+        distance = float(np.abs(change).max())
+        ray = Ray(self, origin, change / distance)
+        if not self.rugged:
+            last, arrived = self.follow(origin, target, 3.0, _QUICK_STAGES)
+            if arrived and self.trusts(ray, last, distance):
+                return last
+        with self.survey(ray) as survey:
+            reading = survey.read(target, distance)
+        self.warn_of(reading)
+        if reading.plateau is not None:
+            return reading.plateau._replace(converged=True)
+        minima, lost = reading.minima, reading.lost
         if not any(minimum.converged for minimum in minima):
-            minima += self._from_anywhere(near, target)
+            near = [m.point.theta for m in (lost, origin) if m is not None]
+            minima = minima + self._from_anywhere(near, target)
         # On the way out of the hull the statistic rises without limit. If it did not, the way
         # was merely lost.
-        lost = not minima and origin is not None and last.value < origin.value + _AT_THE_HULL
-        if lost and not self.undefined(last, target):
-            minima.append(last._replace(converged=False, gain=-np.inf))
-        return min(minima, key=lambda m: m.value - 1e-5 * (1 + m.value) * m.converged, default=None)
+        explained = lost is None or lost.value > origin.value + _AT_THE_HULL
+        if minima or lost is None or explained or self.undefined(lost, target):
+            return _lowest(minima)
+        return lost._replace(converged=False)
 
-    def _warn_of_valleys(self, values: list[float]) -> None:
-        if not self._warned and any(1e-2 < value - min(values) < _CLOSE_RIVAL for value in values):
-            self._warned = True
-            warn(
-                "The statistic has several minima over the profiled parameters, as happens when a "
-                "few rows govern the fit. The lowest found is used, but there may be a lower one: "
-                "the true interval may be longer, and the true p-value larger.",
-                MultipleMinimaWarning,
+    def warn_of(self, reading: Reading) -> None:
+        """Say, once, why a lower statistic than the one read cannot be ruled out."""
+        if (lowest := reading.lowest) is None:
+            return
+        rivals = [m.value - lowest.value for m in reading.minima if m.converged]
+        if reading.plateau is not None:
+            self._warn(
+                f"The profile levels off, and the rows cannot be computed accurately beyond theta "
+                f"= {lowest.point.theta}. The statistic there stands for all values farther out."
             )
+        elif reading.lost is not None or any(1e-2 < gap < _CLOSE_RIVAL for gap in rivals):
+            self.warn_of_valleys()
 
-    def _from_scouts(self, origin: Minimum, target: Array, ceiling: float) -> list[Minimum]:
-        """Follow the valleys of the scouts that lie farthest towards ``target``."""
-        if not self._scouts:
-            return []
-        normal, centre = origin.axes.normal, self.restriction(origin.point.theta)
-        towards = normal.dot(target - centre).dot(normal)
-        progress = np.array([towards.dot(self.restriction(theta)) for theta in self._scouts])
-        found = []
-        for k in np.argsort(-progress)[: 2 * len(progress) // 3].tolist():
-            if k not in self._outposts:
-                self._outposts[k] = self._outpost(self._scouts[k])
-            if (outpost := self._outposts[k]) is not None:
-                last, arrived = self.follow(outpost, target, 1.5, _RIVAL_STAGES, ceiling)
-                found += [last] * arrived
-        return found
+    def warn_of_valleys(self) -> None:
+        self._warn(
+            "The statistic has several minima over the profiled parameters, as happens when a "
+            "few rows govern the fit. The lowest found is used, but there may be a lower one: "
+            "the true interval may be longer, and the true p-value larger."
+        )
 
-    def _outpost(self, theta: Array) -> Minimum | None:
-        """The bottom of the valley that a scout lies in."""
-        point, values = self.likelihood.at(theta), self.restriction(theta)
-        if not (point.solved and np.isfinite(values).all()):
-            return None
-        return descend(self.likelihood, self.surface, values, point, rough=True)
+    def _warn(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            warn(message, MultipleMinimaWarning)
 
     def _from_anywhere(self, near: list[Array], target: Array) -> list[Minimum]:
         """Search from the points of the surface nearest to ``near``, and with the least mean."""
@@ -103,12 +153,17 @@ class Profile(Path):
         projected = [surface.project(theta, target) for theta in near]
         starts = [theta for theta in projected if theta is not None]
         if starts and likelihood.pins is None:
-            frame = locate(likelihood.model, starts[-1], self.restriction, target)
-            if frame is not None and (frame.theta != starts[-1]).any():
-                starts.append(frame.theta)
+            with contextlib.suppress(ConvergenceError):  # where the rows have gone flat
+                frame = locate(likelihood.model, starts[-1], self.restriction, target)
+                if frame is not None and (frame.theta != starts[-1]).any():
+                    starts.append(frame.theta)
         inside = [theta for theta in starts if likelihood.at(theta).solved]
         found = [minimise_from(likelihood, surface, target, theta) for theta in inside or starts]
         return [minimum for minimum in found if minimum is not None]
+
+
+def _lowest(minima: list[Minimum]) -> Minimum | None:
+    return next(iter(distinct(minima)), None)
 
 
 def _on_the_hull(point: Point) -> bool:

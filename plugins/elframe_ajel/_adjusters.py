@@ -5,6 +5,7 @@ from typing import Any
 
 import attrs
 import numpy as np
+from scipy.linalg import lapack
 
 import elframe as el
 from elframe.toolkit import Array, Jacobian, check_number, r_factor
@@ -102,8 +103,17 @@ def _whitened(rows: Array, weights: Array, mean: Array) -> tuple[Array, Array]:
     root = r_factor((rows - mean) * np.sqrt(share)[..., None])
     units = np.abs(root).max(axis=-2, keepdims=True)
     units[units == 0] = 1.0
-    whitener = np.linalg.pinv(np.nan_to_num(root / units), rtol=1e-10) / units.swapaxes(-1, -2)
+    whitener = _inverse(root / units) / units.swapaxes(-1, -2)
     return mean @ whitener, whitener
+
+
+def _inverse(triangle: Array) -> Array:
+    """The pseudo-inverse, which is slow, only where the plain one will not do."""
+    if triangle.shape == (triangle.shape[-1],) * 2:
+        inverse, info = lapack.dtrtri(triangle)
+        if info == 0 and np.abs(inverse).max() < 1e8:
+            return np.asarray(inverse)
+    return np.linalg.pinv(np.nan_to_num(triangle), rtol=1e-10)
 
 
 @attrs.frozen

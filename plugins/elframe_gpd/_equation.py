@@ -11,6 +11,8 @@ from elframe.toolkit import Array, Sample, check_count, check_number, read_sampl
 MIN_EXCESSES = 5
 # Below this, the support ends so near the largest excess that floats cannot tell them apart.
 LEAST_SHAPE = -5.0
+# An excess closer than this to the end of the support counts as beyond it: its hazard is rounding.
+_LEAST_ROOM = 1e-12
 
 
 class Gpd:
@@ -44,6 +46,7 @@ class Gpd:
         """log1p(shape y / scale) / shape: NaN beyond the support, and smooth through shape = 0."""
         z = self.excesses / theta[1]
         u = theta[0] * z
+        u[u < _LEAST_ROOM - 1] = np.nan
         return np.asarray(z * np.divide(np.log1p(u), u, out=np.ones_like(u), where=u != 0))
 
     def values(self, theta: Array) -> Array:

@@ -4,6 +4,8 @@ import mpmath
 import numpy as np
 from scipy import optimize, special, stats
 
+from stress.adjusted import judge_adjusted_end
+
 
 def hull_margin(rows):
     """By linear programming, the largest least probability that gives the rows mean zero."""
@@ -195,7 +197,7 @@ def judge_interval(fit, position, ends, is_open, rng):
                 return "an infinite end, but the test rejects far out"
             continue
         result = fit.test({position: end})
-        if end in model.bounds[position] or (is_open and abs(result.statistic - cutoff) > 1e-3):
+        if end in model.bounds[position] or (is_open and result.statistic < cutoff - 1e-3):
             step = sign * 1e-4 * abs(end - centre)  # an open end: the parameter's range ends here
             inside, outside = (fit.test({position: end + s}).statistic for s in (-step, step))
             if inside > cutoff + 1e-3 or outside < np.inf:
@@ -204,9 +206,13 @@ def judge_interval(fit, position, ends, is_open, rng):
         resolution = 100 * np.spacing(abs(end)) / abs(end - centre)
         if not abs(result.statistic - cutoff) < 1e-4 + resolution:
             return f"the test at an end gives {result.statistic}"
-        if result.probabilities is None or fit.df + len(fit.names) < model.r:
+        if fit.df + len(fit.names) < model.r:
             continue
         theta = np.array(list(result.params.values()))
+        if result.probabilities is None:
+            if complaint := judge_adjusted_end(fit, position, theta, cutoff, rng):
+                return complaint
+            continue
         parts = zip(
             model.rows(theta), model.weights, model.split(result.probabilities), strict=True
         )

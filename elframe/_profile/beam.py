@@ -1,0 +1,64 @@
+"""Several valleys at one target: moving them to another, finding more, and telling them apart."""
+
+import numpy as np
+
+from elframe._linalg import norm
+from elframe._profile.descent import Line, Minimum, descend
+from elframe._profile.path import Path
+from elframe._profile.probes import suspects
+from elframe._types import Array
+
+MARGIN = 5.0
+"""A valley this far above the lowest is given up."""
+_LOWEST_STAGES, _OTHER_STAGES = 60, 12
+_CLOSE = 0.3  # what a rough descent may have left to gain
+
+
+def carry(
+    path: Path, valleys: list[Minimum], target: Array, *, lowest_first: bool = True
+) -> tuple[list[Minimum], list[Minimum]]:
+    """The valleys that reach ``target``, roughly, and the ends of those that do not."""
+    arrived: list[Minimum] = []
+    stopped: list[Minimum] = []
+    for k, valley in enumerate(valleys):
+        stages = _LOWEST_STAGES if lowest_first and k == 0 else _OTHER_STAGES
+        ceiling = min((m.value for m in arrived), default=np.inf) + MARGIN
+        last, there = path.follow(valley, target, np.inf, stages, ceiling, careful=True)
+        (arrived if there else stopped).append(last)
+    return arrived, stopped
+
+
+def beside(path: Path, valley: Minimum, target: Array) -> list[Minimum]:
+    """Rough minima from the suspect points around a valley."""
+    likelihood, surface = path.likelihood, path.surface
+    line = Line(likelihood, surface, target, valley)
+    starts = (likelihood.at(point.theta) for point in suspects(line))
+    return [descend(likelihood, surface, target, p, rough=True) for p in starts if p.solved]
+
+
+def settle(path: Path, rough: list[Minimum], target: Array) -> list[Minimum]:
+    """The distinct valleys, with the descents finished for those that may be lowest."""
+    minima = distinct(rough)
+    for k, minimum in enumerate(minima):
+        close = minimum.value < minima[0].value + _CLOSE
+        if close and minimum.outward is None and minimum.axes.tangent.shape[1]:
+            starts = [dual.multiplier for dual in minimum.point.duals]
+            if (point := path.likelihood.at(minimum.point.theta, starts)).solved:
+                settled = descend(path.likelihood, path.surface, target, point)
+                minima[k] = settled._replace(behind=minimum.behind)
+    return distinct(minima)
+
+
+def distinct(minima: list[Minimum]) -> list[Minimum]:
+    """Lowest first, with each valley once. Between equals, one that converged comes first."""
+    kept: list[Minimum] = []
+    for minimum in sorted(minima, key=lambda m: m.value - 1e-5 * (1 + m.value) * m.converged):
+        if not any(same(minimum, other) for other in kept):
+            kept.append(minimum)
+    return kept
+
+
+def same(minimum: Minimum, other: Minimum) -> bool:
+    """Whether two minima weight the rows alike, which does not depend on how flat they are."""
+    pairs = zip(minimum.point.duals, other.point.duals, strict=True)
+    return all(norm(np.sqrt(ours.tilt) - np.sqrt(theirs.tilt)) < 0.04 for ours, theirs in pairs)

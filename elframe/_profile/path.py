@@ -151,12 +151,13 @@ class Path:
         return origin, False
 
     def _left_valley(self, origin: Minimum, found: Minimum, target: Array) -> bool:
-        """Whether a stage gained more than the slopes at both its ends can account for."""
+        """Whether a stage bent too sharply, or gained more than the slopes at its ends explain."""
         if not self._profiles:
             return False
+        rise = found.value - origin.value
         if origin.outward is not None or found.outward is not None:  # where there are no slopes
-            return found.value > 1.1 * origin.value + 1
+            return rise > 1 + 0.1 * origin.value
         change = target - self.restriction(origin.point.theta)
-        rise, first = found.value - origin.value, self.slope(origin, change)
-        abrupt = rise > 4 * max(first, 0.0) + 0.5 + 0.1 * origin.value
-        return abrupt or 0.9 * rise > (first + self.slope(found, change)) / 2 + 0.02
+        first, last = self.slope(origin, change), self.slope(found, change)
+        sharp = rise > 0 and last - first > 1 + 0.4 * origin.value
+        return sharp or rise - (first + last) / 2 > 0.1 * abs(rise) + 0.02

@@ -11,6 +11,7 @@ from elframe._types import Array
 MARGIN = 5.0
 """A valley this far above the lowest is given up."""
 _LOWEST_STAGES, _OTHER_STAGES = 60, 12
+_MOST_SUSPECTS = 3
 _CLOSE = 0.3  # what a rough descent may have left to gain
 
 
@@ -31,8 +32,8 @@ def carry(
 def beside(path: Path, valley: Minimum, target: Array) -> list[Minimum]:
     """Rough minima from the suspect points around a valley."""
     likelihood, surface = path.likelihood, path.surface
-    line = Line(likelihood, surface, target, valley)
-    starts = (likelihood.at(point.theta) for point in suspects(line))
+    found = sorted(suspects(Line(likelihood, surface, target, valley)), key=lambda p: p.value)
+    starts = (likelihood.at(point.theta) for point in found[:_MOST_SUSPECTS])
     return [descend(likelihood, surface, target, p, rough=True) for p in starts if p.solved]
 
 

@@ -79,22 +79,29 @@ def _newton(ray: Ray, distance: float, found: Minimum, cutoff: float) -> float:
 
 
 def _surveyed_end(profile: Profile, survey: Survey, cutoff: float) -> End:
-    """The crossing after the last station that the cut-off accepts."""
+    """The crossing after the last station that the cut-off accepts.
+
+    If the accepted values come in pieces, that gives their span. Added rows make pieces of their
+    own, far from the data, and so with them only the piece around the estimate counts.
+    """
     ray, inner, outer = survey.ray, next(survey.stations()), None
+    adjusted = profile.likelihood.adjustment.adds_rows
     for station in survey.stations():
-        if (lowest := station.reading.lowest) is not None and lowest.value < cutoff:
-            _check_floor(lowest, ray.floor)
-            if outer is not None:  # the accepted values come in pieces, and this is their span
-                profile.warn_of_valleys()
-            if _never_closes(survey, station, cutoff):
-                if station.reading.plateau and profile.likelihood.adjustment.adds_rows:
-                    profile.warn_of(station.reading)  # it may not be as level as it is taken to be
-                return End(ray.limit, closed=False)
-            inner, outer = station, None
-        else:
+        if (lowest := station.reading.lowest) is None or lowest.value >= cutoff:
             outer = outer or station
             if station.distance >= survey.core:
                 break
+            continue
+        _check_floor(lowest, ray.floor)
+        if outer is not None:
+            profile.warn_of_pieces(ray.target(station.distance), spanned=not adjusted)
+            if adjusted:
+                break
+        if _never_closes(survey, station, cutoff):
+            if adjusted and station.reading.plateau:  # which may be less level than it is taken
+                profile.warn_of(station.reading)
+            return End(ray.limit, closed=False)
+        inner, outer = station, None
     assert outer is not None
     lost = outer.reading.lost
     if lost is not None and lost.value < cutoff:

@@ -133,13 +133,18 @@ class Profile(Path):
                 f"= {lowest.point.theta}. The statistic there stands for all values farther out."
             )
         elif reading.lost is not None or any(1e-2 < gap < _CLOSE_RIVAL for gap in rivals):
-            self.warn_of_valleys()
+            self._warn(
+                "The statistic has several minima over the profiled parameters, as happens when a "
+                "few rows govern the fit. The lowest found is used, but there may be a lower one: "
+                "the true interval may be longer, and the true p-value larger."
+            )
 
-    def warn_of_valleys(self) -> None:
+    def warn_of_pieces(self, accepted: Array, *, spanned: bool) -> None:
         self._warn(
-            "The statistic has several minima over the profiled parameters, as happens when a "
-            "few rows govern the fit. The lowest found is used, but there may be a lower one: "
-            "the true interval may be longer, and the true p-value larger."
+            "The values that the test accepts come in pieces. The interval spans those found."
+            if spanned
+            else f"The test accepts {accepted} too, beyond the end of the interval: the adjuster "
+            "lowers the statistic far from the data. The interval is the piece around the estimate."
         )
 
     def _warn(self, message: str) -> None:

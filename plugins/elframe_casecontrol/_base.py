@@ -17,16 +17,16 @@ class StudyEquation:
     def __init__(self, study: Study, risk: Risk, controls: Crossed | Observed) -> None:
         self.study, self.risk, self.n_omitted = study, risk, study.n_omitted
         self.names, self.start = risk.names, risk.start
-        self.controls, self.cases = controls, Observed(study.cases, risk)
+        self._set_groups(controls, Observed(study.cases, risk))
+
+    def _set_groups(self, controls: Crossed | Observed, cases: Observed) -> None:
+        self.controls, self.cases = controls, cases
+        self.sample_sizes = int(controls.counts.sum()), int(cases.counts.sum())
 
     @property
     def counts(self) -> list[Array]:
         """The frequencies in each sample of the U-statistic."""
         return [self.controls.counts] * self.controls.n_samples + [self.cases.counts]
-
-    @property
-    def sample_sizes(self) -> tuple[int, int]:
-        return int(self.controls.counts.sum()), int(self.cases.counts.sum())
 
     @property
     def labels(self) -> Any:
@@ -47,6 +47,8 @@ class StudyEquation:
         other.study = self.study._replace(
             controls=self.study.controls.take(controls), cases=self.study.cases.take(cases)
         )
-        other.controls = self.controls.recounted(other.study.controls.counts)
-        other.cases = self.cases.recounted(other.study.cases.counts)
+        other._set_groups(
+            self.controls.recounted(other.study.controls.counts),
+            self.cases.recounted(other.study.cases.counts),
+        )
         return other

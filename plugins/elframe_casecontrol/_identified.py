@@ -1,6 +1,7 @@
 """The identified model: the logistic score, with the controls' two margins crossed."""
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -67,7 +68,7 @@ class CaseControl(StudyEquation):
         return self.sample_sizes[1] / self.sample_sizes[0]
 
     def log_odds(self, points: Points, theta: Array) -> Array:
-        return np.asarray(self.risk.predictor(points, theta) + np.log(self.ratio))
+        return np.asarray(self.risk.predictor(points, theta) + math.log(self.ratio))
 
     def combine(
         self, of_pair: Callable[[Points], Array], of_case: Callable[[Points], Array]

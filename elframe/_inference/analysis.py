@@ -12,11 +12,11 @@ from elframe._inference.question import answer_from_fit, count_freedom
 from elframe._inference.tests import TestResult, conclude, warn_degenerate, warn_of_profile
 from elframe._linalg import norm
 from elframe._profile.estimate import Optimum
+from elframe._profile.profile import Profile
 from elframe._profile.restriction import Restriction
 from elframe._profile.scalar import scalar_mean_ends
 from elframe._profile.search import End, search_ray
 from elframe._profile.steps import step_end
-from elframe._profile.valleys import Profile
 from elframe._specs import Calibrator, NullDistribution
 from elframe._types import Array
 

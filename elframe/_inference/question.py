@@ -12,9 +12,9 @@ from elframe._profile.estimate import Optimum, find_minima
 from elframe._profile.frame import PIN_TOLERANCE
 from elframe._profile.likelihood import Likelihood, Point
 from elframe._profile.moments import locate
+from elframe._profile.profile import Profile
 from elframe._profile.restriction import Restriction, Surface
 from elframe._profile.search import lower_minimum_error
-from elframe._profile.valleys import Profile
 from elframe._types import Array
 
 

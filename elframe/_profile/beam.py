@@ -8,40 +8,52 @@ from elframe._profile.path import Path
 from elframe._profile.probes import suspects
 from elframe._types import Array
 
-MARGIN = 5.0
-"""A valley this far above the lowest is given up."""
+_MARGIN = 5.0
 _LOWEST_STAGES, _OTHER_STAGES = 60, 12
 _MOST_SUSPECTS = 3
+_HIGH_RIDGE = 20.0  # the hull can cut a valley off, so it must be seen while it is still high
 _CLOSE = 0.3  # what a rough descent may have left to gain
+
+
+def ceiling(lowest: float) -> float:
+    """A valley above this is given up."""
+    return lowest + max(_MARGIN, lowest)
 
 
 def carry(
     path: Path, valleys: list[Minimum], target: Array, *, lowest_first: bool = True
 ) -> tuple[list[Minimum], list[Minimum]]:
-    """The valleys that reach ``target``, roughly, and the ends of those that do not."""
+    """The valleys that reach ``target``, roughly, and the end of the first if it does not."""
     arrived: list[Minimum] = []
     stopped: list[Minimum] = []
     for k, valley in enumerate(valleys):
         stages = _LOWEST_STAGES if lowest_first and k == 0 else _OTHER_STAGES
-        ceiling = min((m.value for m in arrived), default=np.inf) + MARGIN
-        last, there = path.follow(valley, target, np.inf, stages, ceiling, careful=True)
-        (arrived if there else stopped).append(last)
+        highest = ceiling(lowest_value(arrived))
+        last, there = path.follow(valley, target, np.inf, stages, highest, careful=True)
+        if there or k == 0:
+            (arrived if there else stopped).append(last)
     return arrived, stopped
 
 
 def beside(path: Path, valley: Minimum, target: Array) -> list[Minimum]:
     """Rough minima from the suspect points around a valley."""
     likelihood, surface = path.likelihood, path.surface
-    found = sorted(suspects(Line(likelihood, surface, target, valley)), key=lambda p: p.value)
+    line = Line(likelihood, surface, target, valley)
+    points = suspects(line) if likelihood.adjustment.adds_rows else suspects(line, _HIGH_RIDGE)
+    found = sorted(points, key=lambda point: point.value)
     starts = (likelihood.at(point.theta) for point in found[:_MOST_SUSPECTS])
     return [descend(likelihood, surface, target, p, rough=True) for p in starts if p.solved]
 
 
-def settle(path: Path, rough: list[Minimum], target: Array) -> list[Minimum]:
+def lowest_value(minima: list[Minimum]) -> float:
+    return min((minimum.value for minimum in minima), default=np.inf)
+
+
+def settle(path: Path, rough: list[Minimum], target: Array, rival: float = np.inf) -> list[Minimum]:
     """The distinct valleys, with the descents finished for those that may be lowest."""
     minima = distinct(rough)
     for k, minimum in enumerate(minima):
-        close = minimum.value < minima[0].value + _CLOSE
+        close = minimum.value < min(minima[0].value, rival) + _CLOSE
         if close and minimum.outward is None and minimum.axes.tangent.shape[1]:
             starts = [dual.multiplier for dual in minimum.point.duals]
             if (point := path.likelihood.at(minimum.point.theta, starts)).solved:

@@ -95,7 +95,7 @@ def descend(
             better = line.backtrack(escape, 1e-3) or line.backtrack(-escape, 1e-3)
         if better is None:
             if decrement > _NOISE * (1 + point.value):
-                break
+                return line.on_edge(step, reach) or found._replace(converged=False)
             last = line.at(step) if polish else None
             polished = last is not None and last.solved and last.value < point.value + 1e-9
             return found._replace(point=last) if last and polished else found

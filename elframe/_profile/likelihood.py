@@ -108,7 +108,7 @@ class Likelihood:
         value = model.statistic_scale * sum(dual.statistic for dual in duals)
         value = np.inf if status is Status.OUTSIDE_HULL else value
         point = Point(theta, value, status, parts, tuple(extras), tuple(duals))
-        if self.adjustment.adds_rows and _cancellation(point) > _MEANINGLESS:
+        if self.adjustment.adds_rows and _drowned(point):
             return point._replace(value=np.nan, status=Status.FAILED)
         return point
 
@@ -218,6 +218,17 @@ class Likelihood:
     def report(self, value: float) -> float:
         """The statistic that users see for a raw value."""
         return self.adjustment.transform(value, self.model.effective_n)
+
+
+def _drowned(point: Point) -> bool:
+    """Whether rounding in the added rows has decided the result."""
+    if point.status is not Status.OUTSIDE_HULL:
+        return _cancellation(point) > _MEANINGLESS
+    return any(
+        np.linalg.cond(rows / np.abs(rows).max(axis=0)) > _MEANINGLESS
+        for rows, dual in zip(point.rows, point.duals, strict=True)
+        if dual.status is Status.OUTSIDE_HULL and dual.rank == rows.shape[1]
+    )
 
 
 def _cancellation(point: Point) -> float:

@@ -10,26 +10,29 @@ from elframe._types import Array
 
 _DIRECTIONS = 3
 _GROWTH, _FARTHEST = 1.8, 1e3
-_RIDGE = 6.0  # a probe stops where the statistic has risen by this much
 
 
-def suspects(line: Line) -> Iterator[Point]:
-    """Points at which the statistic is not convex, along the lines on which it is flattest."""
+def suspects(line: Line, ridge: float = 6.0) -> Iterator[Point]:
+    """Points at which the statistic is not convex, along the lines on which it is flattest.
+
+    A line ends where the statistic has risen by ``ridge``, and has doubled.
+    """
     origin = line.origin
     if origin.outward is not None:
-        yield from _along(line, -0.05 * origin.outward)
+        yield from _along(line, -0.05 * origin.outward, ridge)
         return
     stiffness, vectors = np.linalg.eigh(origin.curvature)
     for k in range(min(_DIRECTIONS, len(stiffness))):
         move = origin.axes.tangent @ vectors[:, k] * 0.6 / max(float(stiffness[k]), 1.0) ** 0.5
-        yield from _along(line, move)
-        yield from _along(line, -move)
+        yield from _along(line, move, ridge)
+        yield from _along(line, -move, ridge)
 
 
-def _along(line: Line, move: Array) -> list[Point]:
+def _along(line: Line, move: Array, ridge: float) -> list[Point]:
     """Each dip beyond a ridge; without one, the point at which the statistic bends over most."""
     floor, points, lengths, length = line.origin.point.value, [line.origin.point], [0.0], 1.0
-    while length < _FARTHEST and points[-1].value < floor + _RIDGE:
+    ceiling = floor + max(ridge, floor)
+    while length < _FARTHEST and points[-1].value < ceiling:
         point = line.at(length * move)
         if point is None or not point.solved:
             if point is not None and not point.duals and (edge := line.edge(length * move)):

@@ -6,9 +6,9 @@ import numpy as np
 
 from elframe._errors import ConvergenceError
 from elframe._profile.descent import Minimum
+from elframe._profile.profile import Profile
 from elframe._profile.ray import Ray
 from elframe._profile.survey import Station, Survey
-from elframe._profile.valleys import Profile
 from elframe._types import EPS, Array
 
 _QUICK_STEPS, _QUICK_REACH = 20, 30.0

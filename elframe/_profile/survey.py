@@ -17,6 +17,8 @@ from elframe._types import Array
 
 FAR_RISE = 50.0
 """Above this the p-value is nil in any valley, so no other is looked for."""
+AT_THE_HULL = 8.0
+"""On the way out of the hull the statistic rises by more than this; on a lost way it does not."""
 _WIDTH, _FAR_WIDTH = 4, 2  # how many valleys a station carries on
 _CORE_RISE, _CORE_REACH = 6.0, 8.0
 _ASTRAY = 20.0  # standard errors
@@ -34,6 +36,8 @@ class Reading(NamedTuple):
     """Where a lower valley levelled off or met the limits of floats; it stands for all beyond."""
     lost: Minimum | None = None
     """The end of a lower valley that could not be followed here for another reason."""
+    remote: float = np.inf
+    """The lowest statistic met so far that does not count, being due to added rows alone."""
 
     @property
     def lowest(self) -> Minimum | None:
@@ -62,7 +66,7 @@ class Survey:
     def __init__(self, ray: Ray, outposts: Iterable[Minimum], *, wide: bool) -> None:
         self.ray, self._path, self._wide = ray, ray.path, wide
         self._stations = [Station(0.0, Reading([ray.origin]), [ray.origin])]
-        useful = (m for m in outposts if m.value < ray.floor + 3 * beam.MARGIN)
+        useful = (m for m in outposts if m.value < ray.floor + FAR_RISE / 2)
         self._outposts = [(ray.distance(minimum), minimum) for minimum in useful]
         self.core = np.inf if wide else 0.0
         """Up to this distance, valleys are carried inwards as well as outwards."""
@@ -81,8 +85,9 @@ class Survey:
         for inner, outer in zip(self._stations[-2:0:-1], self._stations[:1:-1], strict=True):
             target = ray.target(inner.distance)
             if found := beam.carry(self._path, outer.newcomers, target, lowest_first=False)[0]:
-                minima, plateau, lost = inner.reading
-                inner.reading = self._read(minima + found, [lost] if lost else [], plateau, target)
+                past = inner.reading
+                others, stopped = past.minima[1:] + found, [past.lost] if past.lost else []
+                inner.reading = self._read(past.minima[:1], others, stopped, past, target)
 
     def stations(self) -> Iterator[Station]:
         """From the estimate outwards, until the ray or every valley has ended."""
@@ -95,22 +100,32 @@ class Survey:
         ray, path, last = self.ray, self._path, self._stations[-1]
         if last.distance == ray.limit or not last.reading.minima:
             return False
-        errors = last.distance / ray.unit
-        growth = 1.4 if errors < 12 else 2.0 if errors < 100 else 8.0
-        distance = min(max(errors + 0.5, growth * errors) * ray.unit, ray.limit)
-        target, far = ray.target(distance), distance > max(self.core, 2 * _CORE_REACH * ray.unit)
+        distance = self._after(last.distance)
+        far = distance > max(self.core, 2 * _CORE_REACH * ray.unit)
         valleys = last.reading.minima[: _FAR_WIDTH if far else _WIDTH]
-        inherited, stopped = beam.carry(path, valleys, target)
+        inherited, stopped = beam.carry(path, valleys, ray.target(distance))
+        low = self._wide and not far and valleys[0].value < ray.floor + FAR_RISE / 2
+        if low and not inherited and stopped[0].value > valleys[0].value + AT_THE_HULL:
+            # Stop short of the hull, for another valley may branch off just before it.
+            distance = 0.4 * last.distance + 0.6 * ray.distance(stopped[0])
+            inherited, stopped = beam.carry(path, valleys, ray.target(distance))
+        target = ray.target(distance)
         joining = [m for at, m in self._outposts if (last.distance or -np.inf) < at <= distance]
-        found = beam.distinct(inherited + beam.carry(path, joining, target, lowest_first=False)[0])
-        if self._wide and not far and found and found[0].value < ray.floor + FAR_RISE:
-            found += [m for valley in found[:2] for m in beam.beside(path, valley, target)]
-        reading = self._read(found, stopped, last.reading.plateau, target)
+        others = inherited[1:] + beam.carry(path, joining, target, lowest_first=False)[0]
+        lowest = beam.distinct(inherited[:1] + [m for m in others if not self._astray(m)])[:2]
+        if self._wide and not far and beam.lowest_value(lowest) < ray.floor + FAR_RISE:
+            others += [m for valley in lowest for m in beam.beside(path, valley, target)]
+        reading = self._read(inherited[:1], others, stopped, last.reading, target)
         unsettled = reading.lost or reading.plateau is not last.reading.plateau
         if unsettled and valleys[0].value < reading.value and self._astray(valleys[0], _ASTRAY / 2):
-            reading = Reading(reading.minima, valleys[0])  # the way from it is noise
+            reading = reading._replace(plateau=valleys[0], lost=None)  # the way on is noise
         self._stations.append(Station(distance, reading, inherited))
         return True
+
+    def _after(self, distance: float) -> float:
+        errors = distance / self.ray.unit
+        growth = 1.4 if errors < 12 else 2.0 if errors < 100 else 8.0
+        return min(max(errors + 0.5, growth * errors) * self.ray.unit, self.ray.limit)
 
     def read(self, target: Array, distance: float) -> Reading:
         """The profile at a target, from the valleys of the stations on either side."""
@@ -123,28 +138,42 @@ class Survey:
             inner = outer
         else:  # nothing gets this far
             return inner.reading
-        plateau = outer.reading.plateau
-        if plateau is None or self.ray.distance(plateau) > distance:
-            plateau = inner.reading.plateau
+        past = outer.reading
+        if past.plateau is None or self.ray.distance(past.plateau) > distance:
+            past = past._replace(plateau=inner.reading.plateau)
         arrived, stopped = beam.carry(self._path, inner.reading.minima, target)
         others = outer.reading.minima if stopped else outer.newcomers
-        arrived += beam.carry(self._path, others, target, lowest_first=False)[0]
-        return self._read(arrived, stopped, plateau, target)
+        others = arrived[1:] + beam.carry(self._path, others, target, lowest_first=False)[0]
+        return self._read(arrived[:1], others, stopped, past, target)
 
     def _read(
-        self, rough: list[Minimum], stopped: list[Minimum], plateau: Minimum | None, target: Array
+        self,
+        main: list[Minimum],
+        others: list[Minimum],
+        stopped: list[Minimum],
+        past: Reading,
+        target: Array,
     ) -> Reading:
-        """Settle the valleys at a target, and judge those that stopped short of it."""
-        minima = beam.settle(self._path, rough, target)
+        """Settle the valleys at a target, and judge those that stopped short of it.
+
+        Where one row dwarfs the rest, added rows keep the statistic low whatever is tested. Such
+        a place counts only if the ``main`` valley, the lowest so far, leads into it.
+        """
+        path, plateau = self._path, past.plateau
+        minima = beam.settle(path, main, target)
+        near = [m for m in others if not (self._astray(m) or (main and beam.same(m, main[0])))]
+        near = beam.settle(path, near, target, beam.lowest_value(minima))
+        remote = min(past.remote, beam.lowest_value([m for m in others + near if self._astray(m)]))
+        minima = beam.distinct(minima + [m for m in near if not self._astray(m)])
         while minima and not minima[0].converged and self._astray(minima[0]):
             stopped = [*stopped, minima.pop(0)]
-        lowest, lost = minima[0].value if minima else np.inf, None
+        lowest, lost = beam.lowest_value(minima), None
         for end in sorted(stopped, key=lambda m: -m.value):
             if end.value < min(lowest, plateau.value if plateau else np.inf) - 1e-3:
                 ends_well = self._astray(end) or self._has_levelled(end)
                 plateau, lost = (end, None) if ends_well else (plateau, end)
-        kept = [m for m in minima[:_WIDTH] if m.value < lowest + beam.MARGIN]
-        return Reading(kept, plateau if plateau and plateau.value < lowest else None, lost)
+        kept = [m for m in minima[:_WIDTH] if m.value < beam.ceiling(lowest)]
+        return Reading(kept, plateau if plateau and plateau.value < lowest else None, lost, remote)
 
     def _astray(self, minimum: Minimum, beyond: float = _ASTRAY) -> bool:
         """Whether added rows have let a valley run to where rounding governs it."""

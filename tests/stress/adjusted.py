@@ -4,6 +4,7 @@ import numpy as np
 from scipy import optimize
 
 _WORST_CONDITION = 1e8
+_REMOTE = 20  # standard errors: the manual says that minima beyond this do not count
 
 
 def _with_added_rows(rows, weights, adjuster):
@@ -65,7 +66,7 @@ def judge_adjusted_end(fit, position, theta, cutoff, rng):
         )
         beyond, size = np.where(np.arange(len(theta)) == position, wald, theta), sideways.shape[1]
         for start in (beyond, wald + sideways @ rng.normal(size=size)):
-            lowest = optimize.minimize(
+            found = optimize.minimize(
                 lambda u, start=start: min(adjusted_statistic(fit, start + sideways @ u), 1e6),
                 np.zeros(size),
                 method="Nelder-Mead",
@@ -75,7 +76,8 @@ def judge_adjusted_end(fit, position, theta, cutoff, rng):
                     "xatol": 1e-2,
                     "fatol": 1e-4,
                 },
-            ).fun
-            if lowest - fit.statistic < cutoff - 1e-3:
-                return f"beyond an end, Nelder-Mead finds the statistic {lowest - fit.statistic}"
+            )
+            errors = np.abs(start + sideways @ found.x - fit.estimate) / fit.standard_errors
+            if errors.max() < _REMOTE and (rise := found.fun - fit.statistic) < cutoff - 1e-3:
+                return f"beyond an end, Nelder-Mead finds the statistic {rise}"
     return None

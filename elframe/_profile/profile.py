@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from elframe._errors import ConvergenceError, MultipleMinimaWarning, Status, warn
+from elframe._profile.adjustment import PLAIN
 from elframe._profile.beam import distinct
 from elframe._profile.descent import Line, Minimum, descend
 from elframe._profile.likelihood import Likelihood, Point
@@ -17,12 +18,11 @@ from elframe._profile.ray import Ray
 from elframe._profile.recovery import minimise_from
 from elframe._profile.restriction import Restriction
 from elframe._profile.scouts import may_be_rugged, scouts
-from elframe._profile.survey import FAR_RISE, Reading, Survey
+from elframe._profile.survey import AT_THE_HULL, FAR_RISE, Reading, Survey
 from elframe._types import Array
 
 _QUICK_STAGES = 30
 _CLOSE_RIVAL = 4.0
-_AT_THE_HULL = 8.0
 
 
 class Profile(Path):
@@ -85,7 +85,7 @@ class Profile(Path):
             else:
                 theta[self.restriction.coordinates] = target
             point = likelihood.at(theta)
-            return point if not point.solved or likelihood.holds(point) else _outside(theta)
+            return point if not point.solved or likelihood.holds(point) else self._unpinned(theta)
         if origin is None:
             best = _lowest(self._from_anywhere([start], target))
         else:
@@ -95,6 +95,13 @@ class Profile(Path):
         if best.converged and likelihood.holds(best.point):
             return best.point
         return Point(best.point.theta, np.nan, Status.FAILED)
+
+    def _unpinned(self, theta: Array) -> Point:
+        """The verdict on a theta that breaks the equations dropped as redundant."""
+        point = Likelihood(self.likelihood.full_model, PLAIN, None).at(theta)
+        if point.solved and point.rank > self.likelihood.model.r and not _on_the_hull(point):
+            return Point(theta, np.nan, Status.FAILED)  # they were redundant at the estimate only
+        return _outside(theta)
 
     def _from_estimate(self, origin: Minimum, target: Array) -> Minimum | None:
         change = target - self.restriction(origin.point.theta)
@@ -115,12 +122,9 @@ class Profile(Path):
         if not any(minimum.converged for minimum in minima):
             near = [m.point.theta for m in (lost, origin) if m is not None]
             minima = minima + self._from_anywhere(near, target)
-        # On the way out of the hull the statistic rises without limit. If it did not, the way
-        # was merely lost.
-        explained = lost is None or lost.value > origin.value + _AT_THE_HULL
-        if minima or lost is None or explained or self.undefined(lost, target):
+        if minima or lost is None or lost.value > origin.value + AT_THE_HULL:
             return _lowest(minima)
-        return lost._replace(converged=False)
+        return None if self.undefined(lost, target) else lost._replace(converged=False)
 
     def warn_of(self, reading: Reading) -> None:
         """Say, once, why a lower statistic than the one read cannot be ruled out."""
@@ -131,6 +135,11 @@ class Profile(Path):
             self._warn(
                 f"The profile levels off, and the rows cannot be computed accurately beyond theta "
                 f"= {lowest.point.theta}. The statistic there stands for all values farther out."
+            )
+        elif reading.remote < lowest.value - 1e-2:
+            self._warn(
+                f"Far from the estimate the adjuster lowers the statistic to {reading.remote:.3g}, "
+                "by outweighing single rows that are huge there. Those minima are not counted."
             )
         elif reading.lost is not None or any(1e-2 < gap < _CLOSE_RIVAL for gap in rivals):
             self._warn(
@@ -148,8 +157,8 @@ class Profile(Path):
         )
 
     def _warn(self, message: str) -> None:
-        if message not in self._warned:
-            self._warned.add(message)
+        if (kind := message[:16]) not in self._warned:  # once, however many rays there are
+            self._warned.add(kind)
             warn(message, MultipleMinimaWarning)
 
     def _from_anywhere(self, near: list[Array], target: Array) -> list[Minimum]:

@@ -21,18 +21,24 @@ def ceiling(lowest: float) -> float:
 
 
 def carry(
-    path: Path, valleys: list[Minimum], target: Array, *, lowest_first: bool = True
-) -> tuple[list[Minimum], list[Minimum]]:
-    """The valleys that reach ``target``, roughly, and the end of the first if it does not."""
+    path: Path, valleys: list[Minimum], target: Array
+) -> tuple[list[Minimum], Minimum | None]:
+    """The valleys that reach ``target``, roughly; and the end of the first, if it does not."""
+    first, there = path.follow(valleys[0], target, np.inf, _LOWEST_STAGES, careful=True)
+    others = bring(path, valleys[1:], target, first.value if there else np.inf)
+    return ([first, *others], None) if there else (others, first)
+
+
+def bring(
+    path: Path, valleys: list[Minimum], target: Array, rival: float = np.inf
+) -> list[Minimum]:
+    """The valleys that reach ``target`` with little trouble, and not far above the lowest."""
     arrived: list[Minimum] = []
-    stopped: list[Minimum] = []
-    for k, valley in enumerate(valleys):
-        stages = _LOWEST_STAGES if lowest_first and k == 0 else _OTHER_STAGES
-        highest = ceiling(lowest_value(arrived))
-        last, there = path.follow(valley, target, np.inf, stages, highest, careful=True)
-        if there or k == 0:
-            (arrived if there else stopped).append(last)
-    return arrived, stopped
+    for valley in valleys:
+        highest = ceiling(min(rival, lowest_value(arrived)))
+        last, there = path.follow(valley, target, np.inf, _OTHER_STAGES, highest, careful=True)
+        arrived += [last] * there
+    return arrived
 
 
 def beside(path: Path, valley: Minimum, target: Array) -> list[Minimum]:

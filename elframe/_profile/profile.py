@@ -15,10 +15,11 @@ from elframe._profile.moments import locate
 from elframe._profile.path import Path
 from elframe._profile.probes import suspects
 from elframe._profile.ray import Ray
+from elframe._profile.reading import Reading
 from elframe._profile.recovery import minimise_from
 from elframe._profile.restriction import Restriction
 from elframe._profile.scouts import may_be_rugged, scouts
-from elframe._profile.survey import AT_THE_HULL, FAR_RISE, Reading, Survey
+from elframe._profile.survey import AT_THE_HULL, FAR_RISE, Survey
 from elframe._types import Array
 
 _QUICK_STAGES = 30
@@ -116,7 +117,7 @@ class Profile(Path):
         with self.survey(ray) as survey:
             reading = survey.read(target, distance)
         self.warn_of(reading)
-        if reading.plateau is not None:
+        if reading.plateau is not None and reading.on_plateau:
             return reading.plateau._replace(converged=True)
         minima, lost = reading.minima, reading.lost
         if not any(minimum.converged for minimum in minima):
@@ -131,10 +132,11 @@ class Profile(Path):
         if (lowest := reading.lowest) is None:
             return
         rivals = [m.value - lowest.value for m in reading.minima if m.converged]
-        if reading.plateau is not None:
+        if reading.on_plateau:
             self._warn(
-                f"The profile levels off, and the rows cannot be computed accurately beyond theta "
-                f"= {lowest.point.theta}. The statistic there stands for all values farther out."
+                f"The profile cannot be followed beyond theta = {lowest.point.theta}, where it has "
+                "levelled off or the adjuster governs it. The statistic there stands for all "
+                "values farther out, but need not equal theirs."
             )
         elif reading.remote < lowest.value - 1e-2:
             self._warn(

@@ -98,7 +98,7 @@ def _surveyed_end(profile: Profile, survey: Survey, cutoff: float) -> End:
             if adjusted:
                 break
         if _never_closes(survey, station, cutoff):
-            if adjusted and station.reading.plateau:  # which may be less level than it is taken
+            if adjusted and station.reading.on_plateau:  # which may be less level than it is taken
                 profile.warn_of(station.reading)
             return End(ray.limit, closed=False)
         inner, outer = station, None
@@ -118,7 +118,7 @@ def _never_closes(survey: Survey, station: Station, cutoff: float) -> bool:
         return True
     value = station.reading.value
     level = value - survey.halfway_to(distance) < _LEVEL * (cutoff - value)
-    return station.reading.plateau is not None or (distance > _FAR * ray.unit and level)
+    return station.reading.stays_below(cutoff) or (distance > _FAR * ray.unit and level)
 
 
 def _end_of_domain(ray: Ray, last: Minimum, station: Station, cutoff: float) -> End | None:
@@ -159,7 +159,7 @@ def _crossing(
     spacing = ray.spacing(inner.distance) / 4 or 1e-300
     distance = optimize.brentq(excess, *readings, xtol=spacing, rtol=4 * EPS, disp=False)
     for reading in readings.values():
-        if reading.plateau is not None and reading.plateau.value < cutoff:
+        if reading.stays_below(cutoff):
             profile.warn_of(reading)
             return End(ray.limit, closed=False)
     reading = readings[distance]

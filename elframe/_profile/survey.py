@@ -5,7 +5,6 @@ which a test evaluates and an interval inverts, and the two cannot settle in dif
 """
 
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -13,39 +12,17 @@ import numpy as np
 from elframe._profile import beam
 from elframe._profile.descent import Minimum
 from elframe._profile.ray import Ray
+from elframe._profile.reading import ASTRAY, Reading, astray
 from elframe._types import Array
 
 FAR_RISE = 50.0
 """Above this the p-value is nil in any valley, so no other is looked for."""
 AT_THE_HULL = 8.0
 """On the way out of the hull the statistic rises by more than this; on a lost way it does not."""
-_WIDTH, _FAR_WIDTH = 4, 2  # how many valleys a station carries on
 _CORE_RISE, _CORE_REACH = 6.0, 8.0
-_ASTRAY = 20.0  # standard errors
 # A valley that cannot be followed has levelled off if it is so many standard errors out, and the
 # last doubling of the distance changed it by less than so much.
 _LEVEL = ((2.0, 1e-3), (10.0, 0.05))
-
-
-class Reading(NamedTuple):
-    """The profile at one target."""
-
-    minima: list[Minimum]
-    """Lowest first."""
-    plateau: Minimum | None = None
-    """Where a lower valley levelled off or met the limits of floats; it stands for all beyond."""
-    lost: Minimum | None = None
-    """The end of a lower valley that could not be followed here for another reason."""
-    remote: float = np.inf
-    """The lowest statistic met so far that does not count, being due to added rows alone."""
-
-    @property
-    def lowest(self) -> Minimum | None:
-        return self.plateau or next(iter(self.minima), None)
-
-    @property
-    def value(self) -> float:
-        return np.inf if (lowest := self.lowest) is None else lowest.value
 
 
 @attrs.define
@@ -83,11 +60,10 @@ class Survey:
                 break
         self.core = self._stations[-1].distance
         for inner, outer in zip(self._stations[-2:0:-1], self._stations[:1:-1], strict=True):
-            target = ray.target(inner.distance)
-            if found := beam.carry(self._path, outer.newcomers, target, lowest_first=False)[0]:
-                past = inner.reading
-                others, stopped = past.minima[1:] + found, [past.lost] if past.lost else []
-                inner.reading = self._read(past.minima[:1], others, stopped, past, target)
+            target, known = ray.target(inner.distance), inner.reading.minima
+            if others := beam.bring(self._path, outer.newcomers, target):
+                others += known[1:]
+                inner.reading = inner.reading.with_valleys(ray, target, known[:1], others)
 
     def stations(self) -> Iterator[Station]:
         """From the estimate outwards, until the ray or every valley has ended."""
@@ -96,100 +72,93 @@ class Survey:
             yield self._stations[k]
             k += 1
 
-    def _extend(self) -> bool:
-        ray, path, last = self.ray, self._path, self._stations[-1]
-        if last.distance == ray.limit or not last.reading.minima:
-            return False
-        distance = self._after(last.distance)
-        far = distance > max(self.core, 2 * _CORE_REACH * ray.unit)
-        valleys = last.reading.minima[: _FAR_WIDTH if far else _WIDTH]
-        inherited, stopped = beam.carry(path, valleys, ray.target(distance))
-        low = self._wide and not far and valleys[0].value < ray.floor + FAR_RISE / 2
-        if low and not inherited and stopped[0].value > valleys[0].value + AT_THE_HULL:
-            # Stop short of the hull, for another valley may branch off just before it.
-            distance = 0.4 * last.distance + 0.6 * ray.distance(stopped[0])
-            inherited, stopped = beam.carry(path, valleys, ray.target(distance))
-        target = ray.target(distance)
-        joining = [m for at, m in self._outposts if (last.distance or -np.inf) < at <= distance]
-        others = inherited[1:] + beam.carry(path, joining, target, lowest_first=False)[0]
-        lowest = beam.distinct(inherited[:1] + [m for m in others if not self._astray(m)])[:2]
-        if self._wide and not far and beam.lowest_value(lowest) < ray.floor + FAR_RISE:
-            others += [m for valley in lowest for m in beam.beside(path, valley, target)]
-        reading = self._read(inherited[:1], others, stopped, last.reading, target)
-        unsettled = reading.lost or reading.plateau is not last.reading.plateau
-        if unsettled and valleys[0].value < reading.value and self._astray(valleys[0], _ASTRAY / 2):
-            reading = reading._replace(plateau=valleys[0], lost=None)  # the way on is noise
-        self._stations.append(Station(distance, reading, inherited))
-        return True
-
-    def _after(self, distance: float) -> float:
-        errors = distance / self.ray.unit
-        growth = 1.4 if errors < 12 else 2.0 if errors < 100 else 8.0
-        return min(max(errors + 0.5, growth * errors) * self.ray.unit, self.ray.limit)
-
     def read(self, target: Array, distance: float) -> Reading:
         """The profile at a target, from the valleys of the stations on either side."""
-        if distance > self.ray.limit * (1 + 1e-9):
+        ray, inner = self.ray, self._stations[0]
+        if distance > ray.limit * (1 + 1e-9):
             return Reading([])
-        inner = self._stations[0]
         for outer in self.stations():
-            if outer.distance >= min(distance, self.ray.limit) > 0:
+            if outer.distance >= min(distance, ray.limit) > 0:
                 break
             inner = outer
         else:  # nothing gets this far
             return inner.reading
         past = outer.reading
-        if past.plateau is None or self.ray.distance(past.plateau) > distance:
+        if past.plateau is None or ray.distance(past.plateau) > distance:
             past = past._replace(plateau=inner.reading.plateau)
-        arrived, stopped = beam.carry(self._path, inner.reading.minima, target)
-        others = outer.reading.minima if stopped else outer.newcomers
-        others = arrived[1:] + beam.carry(self._path, others, target, lowest_first=False)[0]
-        return self._read(arrived[:1], others, stopped, past, target)
+        arrived, end = beam.carry(self._path, inner.reading.minima, target)
+        others = beam.bring(self._path, outer.reading.minima, target)
+        return self._reading(past, target, arrived, others, end)
 
-    def _read(
+    def halfway_to(self, distance: float) -> float:
+        """The profile at the last station that is at most half as far."""
+        nearer = [station for station in self._stations[1:] if 2 * station.distance <= distance]
+        return (nearer or self._stations[:1])[-1].reading.value
+
+    def _reading(
         self,
-        main: list[Minimum],
-        others: list[Minimum],
-        stopped: list[Minimum],
         past: Reading,
         target: Array,
+        arrived: list[Minimum],
+        others: list[Minimum],
+        end: Minimum | None,
     ) -> Reading:
-        """Settle the valleys at a target, and judge those that stopped short of it.
-
-        Where one row dwarfs the rest, added rows keep the statistic low whatever is tested. Such
-        a place counts only if the ``main`` valley, the lowest so far, leads into it.
-        """
-        path, plateau = self._path, past.plateau
-        minima = beam.settle(path, main, target)
-        near = [m for m in others if not (self._astray(m) or (main and beam.same(m, main[0])))]
-        near = beam.settle(path, near, target, beam.lowest_value(minima))
-        remote = min(past.remote, beam.lowest_value([m for m in others + near if self._astray(m)]))
-        minima = beam.distinct(minima + [m for m in near if not self._astray(m)])
-        while minima and not minima[0].converged and self._astray(minima[0]):
-            stopped = [*stopped, minima.pop(0)]
-        lowest, lost = beam.lowest_value(minima), None
-        for end in sorted(stopped, key=lambda m: -m.value):
-            if end.value < min(lowest, plateau.value if plateau else np.inf) - 1e-3:
-                ends_well = self._astray(end) or self._has_levelled(end)
-                plateau, lost = (end, None) if ends_well else (plateau, end)
-        kept = [m for m in minima[:_WIDTH] if m.value < beam.ceiling(lowest)]
-        return Reading(kept, plateau if plateau and plateau.value < lowest else None, lost, remote)
-
-    def _astray(self, minimum: Minimum, beyond: float = _ASTRAY) -> bool:
-        """Whether added rows have let a valley run to where rounding governs it."""
-        likelihood = self._path.likelihood
-        if not likelihood.adjustment.adds_rows:
-            return False
-        errors = np.sqrt((likelihood.basis**2).sum(axis=1))
-        strayed = (np.abs(minimum.point.theta - self.ray.origin.point.theta) / errors).max()
-        return bool(strayed > beyond) or likelihood.saturation(minimum.point) > 0.01
+        reading = past._replace(lost=None).with_valleys(
+            self.ray, target, arrived[:1], arrived[1:] + others
+        )
+        return reading if end is None else reading.with_end(self.ray, end, self._has_levelled)
 
     def _has_levelled(self, end: Minimum) -> bool:
         distance = self.ray.distance(end)
         change = abs(end.value - self.halfway_to(distance))
         return any(distance > beyond * self.ray.unit and change < most for beyond, most in _LEVEL)
 
-    def halfway_to(self, distance: float) -> float:
-        """The profile at the last station that is at most half as far."""
-        nearer = [station for station in self._stations[1:] if 2 * station.distance <= distance]
-        return (nearer or self._stations[:1])[-1].reading.value
+    def _extend(self) -> bool:
+        ray, last = self.ray, self._stations[-1]
+        if last.distance == ray.limit or not last.reading.minima:
+            return False
+        distance, arrived, end = self._advance(last)
+        others = self._look_around(last.distance, distance, arrived)
+        reading = self._reading(last.reading, ray.target(distance), arrived, others, end)
+        before = last.reading.minima[0]
+        troubled = reading.lost is not None or reading.plateau is not last.reading.plateau
+        if troubled and before.value < reading.value and astray(ray, before, ASTRAY / 2):
+            reading = reading._replace(plateau=before, lost=None)  # the way on from it is noise
+        if self._is_horizon(distance, reading):
+            reading = Reading([], reading.lowest, None, reading.remote)
+        self._stations.append(Station(distance, reading, arrived))
+        return True
+
+    def _advance(self, last: Station) -> tuple[float, list[Minimum], Minimum | None]:
+        """The next station's distance, and how the valleys of the last fare on the way."""
+        ray, errors = self.ray, last.distance / self.ray.unit
+        growth = 1.4 if errors < 12 else 2.0 if errors < 100 else 8.0
+        distance = min(max(errors + 0.5, growth * errors) * ray.unit, ray.limit)
+        valleys = last.reading.minima[: None if self._looks_at(distance) else 2]
+        arrived, end = beam.carry(self._path, valleys, ray.target(distance))
+        low = self._looks_at(distance) and valleys[0].value < ray.floor + FAR_RISE / 2
+        if low and end is not None and not arrived and end.value > valleys[0].value + AT_THE_HULL:
+            # Stop short of the hull, for another valley may branch off just before it.
+            distance = 0.4 * last.distance + 0.6 * ray.distance(end)
+            arrived, end = beam.carry(self._path, valleys, ray.target(distance))
+        return distance, arrived, end
+
+    def _looks_at(self, distance: float) -> bool:
+        return self._wide and distance <= max(self.core, 2 * _CORE_REACH * self.ray.unit)
+
+    def _look_around(self, after: float, distance: float, arrived: list[Minimum]) -> list[Minimum]:
+        """Valleys from the outposts just passed, and from beside the lowest two."""
+        ray, target = self.ray, self.ray.target(distance)
+        passed = [m for at, m in self._outposts if (after or -np.inf) < at <= distance]
+        found = beam.bring(self._path, passed, target)
+        near = arrived[:1] + [m for m in arrived[1:] + found if not astray(ray, m)]
+        if self._looks_at(distance) and beam.lowest_value(near) < ray.floor + FAR_RISE:
+            for valley in beam.distinct(near)[:2]:
+                found += beam.beside(self._path, valley, target)
+        return found
+
+    def _is_horizon(self, distance: float, reading: Reading) -> bool:
+        """Whether added rows govern curved ones, so that farther on there is only noise."""
+        likelihood, ray = self._path.likelihood, self.ray
+        curved = self._wide and likelihood.adjustment.adds_rows and not likelihood.model.affine
+        return curved and distance > ASTRAY * ray.unit and reading.value < ray.floor + FAR_RISE / 2

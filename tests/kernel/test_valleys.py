@@ -112,15 +112,29 @@ def test_an_adjusted_interval_is_the_piece_around_the_estimate():
     assert beyond < CUTOFF < between
 
 
-def test_a_test_beyond_the_range_of_floats_gives_the_limit_and_says_so():
+def test_a_test_far_out_in_an_infinite_interval_accepts_and_says_where_it_stopped():
     x = np.array([-1.5, -1.0, -0.4, -0.3, 0.1, 0.5, 0.8, 1.4])
-    y = np.array([0, 1, 0, 2, 1, 3, 2, 6])
-    fit = el.fit("glm", y, x, family="poisson", adjuster="ael")
-    with pytest.warns(el.MultipleMinimaWarning, match="levels off"):
-        result = fit.test({1: 1e4})
-    intercepts = np.linspace(-40, 10, 501)
-    limit = min(fit.statistic_at([intercept, 20.0]) for intercept in intercepts)
-    assert_allclose(result.statistic, limit, atol=2e-3)
+    fit = el.fit("glm", [0, 1, 0, 2, 1, 3, 2, 6], x, family="poisson", adjuster="ael")
+    with pytest.warns(el.UnboundedIntervalWarning):
+        assert fit.confidence_interval(parameter=1).high == np.inf
+    with pytest.warns(el.MultipleMinimaWarning, match="stands for all"):
+        result = fit.test({1: 1e4})  # where the rows overflow
+    intercept, slope = result.params.values()
+    assert slope > fit.estimate[1] + 20 * fit.standard_errors[1]
+    nearby = [fit.statistic_at([intercept + shift, slope]) for shift in np.linspace(-2, 2, 41)]
+    assert_allclose(result.statistic, min(nearby))
+    assert result.pvalue > 0.05
+
+
+def test_remote_minima_that_an_adjuster_makes_are_reported_but_not_counted():
+    fit = el.fit(stress_equation("logistic from afar", 4, 2398), adjuster="balanced")
+    with (
+        pytest.warns(el.MultipleMinimaWarning, match="not counted"),
+        pytest.warns(el.UnboundedIntervalWarning, match="lower end"),
+    ):
+        high = fit.confidence_interval(parameter=0).high
+    assert_allclose(lowest_on_a_grid(fit, 0, high, reach=1.0), CUTOFF, rtol=1e-5)
+    assert fit.statistic_at([high, fit.estimate[1] + 50 * fit.standard_errors[1]]) < CUTOFF
 
 
 @pytest.mark.parametrize("slope", [5, 10, 20, 30, 40, 60, 100])

@@ -1,0 +1,80 @@
+"""The profile at one target, from the valleys that reached it and those that did not."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from elframe._profile import beam
+from elframe._profile.descent import Minimum
+from elframe._profile.ray import Ray
+from elframe._types import Array
+
+ASTRAY = 20.0
+"""So many standard errors from the estimate, added rows say more than the data do."""
+_WIDTH = 4
+
+
+class Reading(NamedTuple):
+    """The valleys at a target, and what is known of those that ended before it."""
+
+    minima: list[Minimum]
+    """Lowest first."""
+    plateau: Minimum | None = None
+    """Where a valley levelled off or went astray. It stands for that valley all the way out."""
+    lost: Minimum | None = None
+    """The end of a lower valley that could not be followed here for another reason."""
+    remote: float = np.inf
+    """The lowest statistic met so far that does not count, being due to added rows alone."""
+
+    @property
+    def on_plateau(self) -> bool:
+        return self.plateau is not None and self.plateau.value < beam.lowest_value(self.minima)
+
+    @property
+    def lowest(self) -> Minimum | None:
+        return self.plateau if self.on_plateau else next(iter(self.minima), None)
+
+    @property
+    def value(self) -> float:
+        return np.inf if (lowest := self.lowest) is None else lowest.value
+
+    def stays_below(self, cutoff: float) -> bool:
+        return self.plateau is not None and self.plateau.value < cutoff
+
+    def with_valleys(
+        self, ray: Ray, target: Array, main: list[Minimum], others: list[Minimum]
+    ) -> "Reading":
+        """The reading with these rough valleys, settled, in place of its own.
+
+        Where one row dwarfs the rest, added rows keep the statistic low whatever is tested. Such
+        a place counts only if the ``main`` valley, the lowest so far, leads into it.
+        """
+        minima = beam.settle(ray.path, main, target)
+        near = [m for m in others if not (astray(ray, m) or (main and beam.same(m, main[0])))]
+        near = beam.settle(ray.path, near, target, beam.lowest_value(minima))
+        remote = beam.lowest_value([m for m in others + near if astray(ray, m)])
+        minima = beam.distinct(minima + [m for m in near if not astray(ray, m)])[:_WIDTH]
+        kept = [m for m in minima if m.value < beam.ceiling(minima[0].value)]
+        reading = self._replace(minima=kept, remote=min(self.remote, remote))
+        if kept and not kept[0].converged and astray(ray, kept[0]):
+            return reading._replace(minima=kept[1:]).with_end(ray, kept[0], lambda _: True)
+        return reading
+
+    def with_end(self, ray: Ray, end: Minimum, levelled: Callable[[Minimum], bool]) -> "Reading":
+        """The reading, given a valley that stopped at ``end``."""
+        if not end.value < self.value - 1e-3:
+            return self
+        if astray(ray, end) or levelled(end):
+            return self._replace(plateau=end, lost=None)
+        return self._replace(lost=end)
+
+
+def astray(ray: Ray, minimum: Minimum, beyond: float = ASTRAY) -> bool:
+    """Whether added rows have let a valley run to where they, or rounding, govern it."""
+    likelihood = ray.path.likelihood
+    if not likelihood.adjustment.adds_rows:
+        return False
+    errors = np.sqrt((likelihood.basis**2).sum(axis=1))
+    strayed = (np.abs(minimum.point.theta - ray.origin.point.theta) / errors).max()
+    return bool(strayed > beyond) or likelihood.saturation(minimum.point) > 0.01

@@ -232,10 +232,10 @@ class Model:
 
     def reweighted(self, weights: ArrayLike) -> Self:
         """The same rows with new frequencies, parts end to end, in place of the old."""
-        other = copy.copy(self)
+        other = self._local()
         parts = self.split(as_floats(weights, "weights"))
         other._set_weights(parts if len(parts) > 1 else parts[0])
-        other._constant, other._searched_locally = None, True
+        other._constant = None
         return other
 
     def take(self, indices: Sequence[Indices]) -> "Model":
@@ -244,11 +244,15 @@ class Model:
         Plain rows are not moved: each position adds 1 to the weight of its row.
         """
         if self.rebuilds:
-            other = Model(self.equation.take(*indices))
-            other._searched_locally = True
-            return other
+            return Model(self.equation.take(*indices))._local()
         sizes = zip(indices, self.sample_sizes, strict=True)
         return self.reweighted(np.concatenate([np.bincount(i, minlength=n) for i, n in sizes]))
+
+    def _local(self) -> Self:
+        """A copy whose profiles keep to the estimate's own valley."""
+        other = copy.copy(self)
+        other._searched_locally = True
+        return other
 
     def _with_columns(self, columns: tuple[Indices, ...]) -> Self:
         """The model without its redundant equations."""

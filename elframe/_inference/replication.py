@@ -1,6 +1,5 @@
 """The replications of a coverage study: the part that runs on workers."""
 
-import copy
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -104,9 +103,7 @@ class Replicator:
 
     def _ask(self, model: Model, adjustment: Adjustment, truth: Any) -> tuple[Answer, Hypothesis]:
         """Other valleys can only lower the statistic, so one that is low already will do."""
-        local = copy.copy(model)
-        local._searched_locally = True
-        answer, hypothesis = ask(local, adjustment, truth)
+        answer, hypothesis = ask(model._local(), adjustment, truth)
         low = answer.statistic < special.chdtri(answer.df, 1 - min(self.levels)) / 2
         return (
             (answer, hypothesis) if low or not answer.n_profiled else ask(model, adjustment, truth)

@@ -138,6 +138,11 @@ class Profile(Path):
                 "levelled off or the adjuster governs it. The statistic there stands for all "
                 "values farther out, but need not equal theirs."
             )
+        elif lowest.outward is not None and self.likelihood.adjustment.adds_rows:
+            self._warn(
+                "The lowest statistic lies on the edge of the equation's domain, where the "
+                "adjuster outweighs the data. Compare the result with adjuster='none'."
+            )
         elif reading.remote < lowest.value - 1e-2:
             self._warn(
                 f"Far from the estimate the adjuster lowers the statistic to {reading.remote:.3g}, "

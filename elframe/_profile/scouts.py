@@ -13,7 +13,7 @@ from elframe._profile.likelihood import Likelihood
 from elframe._profile.moments import locate
 from elframe._types import Array
 
-_UNEVEN, _RUGGED = 0.05, 0.3  # the leverages from which probes, and then scouts, are sent out
+_UNEVEN, _RUGGED = 0.08, 0.3  # the leverages from which probes, and then scouts, are sent out
 _PROBES = 4
 _MIXED_ROWS = 12
 

@@ -87,6 +87,11 @@ def quantile_interval(x, q, cutoff):
     return kept[0], kept[-1]
 
 
+def _whitener(rows):
+    sizes = np.where(rows.any(axis=0), np.abs(rows).max(axis=0), 1.0)
+    return np.linalg.pinv(np.linalg.qr(rows / sizes, mode="r")) / sizes[:, None]
+
+
 def farthest(fit, position, sign, cutoff, rng, tries=2):
     """How far SLSQP, over probabilities and parameters together, can push one parameter.
 
@@ -97,11 +102,7 @@ def farthest(fit, position, sign, cutoff, rng, tries=2):
         np.concatenate(model.weights),
         (fit.statistic + cutoff) / model.statistic_scale,
     )
-    whiteners = [
-        np.linalg.pinv(np.linalg.qr(part / np.abs(part).max(axis=0), mode="r"))
-        / np.abs(part).max(axis=0)[:, None]
-        for part in model.rows(fit.estimate)
-    ]
+    whiteners = [_whitener(part) for part in model.rows(fit.estimate)]
     n, aim = len(weights), sign * factor[position] / fit.standard_errors[position]
 
     def whitened(u):
@@ -197,7 +198,8 @@ def judge_interval(fit, position, ends, is_open, rng):
                 return "an infinite end, but the test rejects far out"
             continue
         result = fit.test({position: end})
-        if end in model.bounds[position] or (is_open and result.statistic < cutoff - 1e-3):
+        off_the_cutoff = not cutoff - 1e-3 < result.statistic < np.inf
+        if end in model.bounds[position] or (is_open and off_the_cutoff):
             step = sign * 1e-4 * abs(end - centre)  # an open end: the parameter's range ends here
             inside, outside = (fit.test({position: end + s}).statistic for s in (-step, step))
             if inside > cutoff + 1e-3 or outside < np.inf:

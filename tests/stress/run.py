@@ -63,6 +63,7 @@ def check_equation(kind, rng, used):
         warnings.simplefilter("always", el.ElframeWarning)
         ends = fit.confidence_interval(parameter=position)
     warned = {warning.category for warning in caught}
+    used["cautioned"] = el.MultipleMinimaWarning in warned
     if np.isnan(ends).any():
         rows = fit.model.rows(fit.estimate)
         full = all(
@@ -77,7 +78,7 @@ def check_equation(kind, rng, used):
         return verdict(None if tuple(ends) == expected else f"{ends} is not {expected}")
     is_open = el.UnboundedIntervalWarning in warned
     outcome, complaint = verdict(judges.judge_interval(fit, position, ends, is_open, rng))
-    return "warned" if complaint and el.MultipleMinimaWarning in warned else outcome, complaint
+    return "warned" if complaint and used["cautioned"] else outcome, complaint
 
 
 def verdict(complaint):
@@ -85,10 +86,10 @@ def verdict(complaint):
 
 
 def check(seed, number):
-    """(number, kind, outcome, detail, adjuster) for one problem."""
+    """(number, kind, outcome, detail, adjuster, whether it warned of minima) for one problem."""
     rng, kinds = np.random.default_rng([seed, number]), list(problems.EQUATIONS)
     kind = "solve" if number % 4 == 0 else kinds[(number - number // 4) % len(kinds)]
-    used = {"adjuster": "none"}
+    used = {"adjuster": "none", "cautioned": False}
     signal.signal(signal.SIGVTALRM, interrupt)
     signal.setitimer(signal.ITIMER_VIRTUAL, SLOW_SECONDS)
     with warnings.catch_warnings():
@@ -109,7 +110,7 @@ def check(seed, number):
             outcome = "slow", f"stopped after {SLOW_SECONDS} s"
         finally:
             signal.setitimer(signal.ITIMER_VIRTUAL, 0)
-    return number, kind, *outcome, used["adjuster"]
+    return number, kind, *outcome, used["adjuster"], used["cautioned"]
 
 
 def main():
@@ -122,14 +123,15 @@ def main():
     with concurrent.futures.ProcessPoolExecutor(options.workers) as pool:
         work = functools.partial(check, options.seed)
         results = pool.map(work, range(options.problems), chunksize=20)
-        for number, kind, outcome, detail, adjuster in results:
-            by_adjuster[f"all with adjuster {adjuster}"][outcome] += 1
-            counts[kind][outcome] += 1
+        for number, kind, outcome, detail, adjuster, cautioned in results:
+            for tally in (counts[kind], by_adjuster[f"all with adjuster {adjuster}"]):
+                tally.update([outcome] + ["right but warned"] * (cautioned and outcome == "right"))
             if outcome in (*FAULTS, *DECLARED):
                 print(f"{number} {kind}, {adjuster}: {outcome}: {detail[:160]}", flush=True)
     total = sum(counts.values(), collections.Counter())
     counts = dict(sorted(counts.items())) | by_adjuster | {"all": total}
     outcomes = ("right", "refused", "degenerate", "infeasible", *DECLARED, *FAULTS)
+    outcomes += ("right but warned",)  # also counted as right
     print(el.Table({name: [c[name] for c in counts.values()] for name in outcomes}, list(counts)))
     declared = sum(total[outcome] for outcome in DECLARED)
     return int(any(total[fault] for fault in FAULTS) or declared >= options.problems / 1000)

@@ -9,7 +9,7 @@ from elframe._profile.likelihood import Point
 from elframe._types import Array
 
 _DIRECTIONS = 3
-_GROWTH, _FARTHEST = 1.8, 1e3
+_GROWTH, _FARTHEST = 2.0, 1e3
 
 
 def suspects(line: Line, ridge: float = 6.0) -> Iterator[Point]:
@@ -23,7 +23,7 @@ def suspects(line: Line, ridge: float = 6.0) -> Iterator[Point]:
         return
     stiffness, vectors = np.linalg.eigh(origin.curvature)
     for k in range(min(_DIRECTIONS, len(stiffness))):
-        move = origin.axes.tangent @ vectors[:, k] * 0.6 / max(float(stiffness[k]), 1.0) ** 0.5
+        move = origin.axes.tangent @ vectors[:, k] * 0.65 / max(float(stiffness[k]), 1.0) ** 0.5
         yield from _along(line, move, ridge)
         yield from _along(line, -move, ridge)
 
@@ -32,10 +32,13 @@ def _along(line: Line, move: Array, ridge: float) -> list[Point]:
     """Each dip beyond a ridge; without one, the point at which the statistic bends over most."""
     floor, points, lengths, length = line.origin.point.value, [line.origin.point], [0.0], 1.0
     ceiling = floor + max(ridge, floor)
+    adjusted = line.likelihood.adjustment.adds_rows
     while length < _FARTHEST and points[-1].value < ceiling:
         point = line.at(length * move)
         if point is None or not point.solved:
-            if point is not None and not point.duals and (edge := line.edge(length * move)):
+            # Added rows can lower the statistic as a row diverges at the end of the domain.
+            undefined = point is not None and not point.duals
+            if undefined and adjusted and (edge := line.edge(length * move)):
                 points.append(edge._replace(rows=()))
                 lengths.append(length)
             break

@@ -45,14 +45,16 @@ class Gpd:
     def hazards(self, theta: Array) -> Array:
         """log1p(shape y / scale) / shape: NaN beyond the support, and smooth through shape = 0."""
         z = self.excesses / theta[1]
+        if abs(theta[0]) < 1e-100:
+            return np.asarray(z)
         u = theta[0] * z
         u[u < _LEAST_ROOM - 1] = np.nan
-        return np.asarray(z * np.divide(np.log1p(u), u, out=np.ones_like(u), where=u != 0))
+        return np.asarray(np.log1p(u) / theta[0])
 
     def values(self, theta: Array) -> Array:
         with np.errstate(all="ignore"):
             t = self.hazards(theta)
-            return np.column_stack([t - 1, np.exp(self.r * t) - 1 / (1 - self.r)])
+            return np.array([t - 1, np.exp(self.r * t) - 1 / (1 - self.r)]).T
 
     def jacobian(self, theta: Array) -> Array:
         with np.errstate(all="ignore"):

@@ -67,7 +67,7 @@ class Adjusted(el.Adjuster):
 class Balanced(el.Adjuster):
     """Add two rows that put zero inside the hull and leave the mean as it is.
 
-    From Emerson and Owen (2009). Unlike ``"ael"``, the statistic is unbounded.
+    From Emerson and Owen (2009). Unlike ``"ael"``, the statistic for a mean is unbounded.
 
     Parameters
     ----------

@@ -14,18 +14,22 @@ MAX_PAIRS = 400_000_000
 _CHUNK = 1 << 18
 
 
-class Observed:
+class _Counted:
+    counts: Array
+
+    def recounted(self, counts: Array) -> Self:
+        other = copy.copy(self)
+        other.counts = counts
+        return other
+
+
+class Observed(_Counted):
     """One sample: each subject's own gene and exposure."""
 
     n_samples = 1
 
     def __init__(self, group: Group, risk: Risk) -> None:
         self.counts, self._points = group.counts, risk.points(group.genes, group.exposures)
-
-    def recounted(self, counts: Array) -> Self:
-        other = copy.copy(self)
-        other.counts = counts
-        return other
 
     def means(self, function: Callable[[Points], Array]) -> list[Array]:
         """For each sample, (k, rows): a (k, points) function's mean over pairs with each row."""
@@ -36,7 +40,7 @@ class Observed:
         yield self._points, weights[0]
 
 
-class Crossed:
+class Crossed(_Counted):
     """Two samples, genes and exposures, with every distinct pair of them visited in chunks."""
 
     n_samples = 2
@@ -54,14 +58,8 @@ class Crossed:
                 f"{max_pairs:.3g}. Round one margin, or raise max_pairs= to go ahead."
             )
         self._kept: list[tuple[slice, Points]] = []
-        self.small = self.n_pairs <= max(_CHUNK, 8 * len(self.counts))
-        if self.small:
+        if self.n_pairs <= max(_CHUNK, 8 * len(self.counts)):
             self._kept = list(self.chunks())
-
-    def recounted(self, counts: Array) -> Self:
-        other = copy.copy(self)
-        other.counts = counts
-        return other
 
     def chunks(self) -> Iterator[tuple[slice, Points]]:
         """Some genes at a time, each with every exposure."""

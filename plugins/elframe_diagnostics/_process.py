@@ -16,7 +16,7 @@ from elframe.toolkit import (
     get_axes,
     read_sample,
 )
-from elframe_diagnostics._common import check_one_row_each, check_varies, expand
+from elframe_diagnostics._common import Part, check_one_row_each, check_varies, expand
 
 _BATCH_ELEMENTS = 1 << 20
 _PATHS, _PATH_POINTS = 30, 1000
@@ -104,7 +104,7 @@ class ResidualProcess:
         )
 
     def _resample(
-        self, part: Any, order: Indices, ends: Indices, shown: Indices
+        self, part: Part, order: Indices, ends: Indices, shown: Indices
     ) -> tuple[Array, Array]:
         """Each resample's statistics, and a few paths. All equations get the same multipliers."""
         count, seed = check_count(self.n_resamples, "n_resamples"), fix_seed(self.rng)

@@ -111,9 +111,7 @@ class Symmetrised:
 
     def __call__(self, *arguments: Array) -> Array:
         values = (self._kernel(*(arguments[k] for k in order)) for order in self._orders)
-        return np.asarray(
-            np.asarray(sum(np.asarray(v, dtype=np.float64) for v in values)) / len(self._orders)
-        )
+        return np.asarray(sum(np.asarray(v, dtype=np.float64) for v in values) / len(self._orders))
 
 
 def check_kernel(kernel: Callable[..., Any], tuples: Tuples, *, symmetric: bool) -> None:

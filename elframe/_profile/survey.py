@@ -29,12 +29,6 @@ _LEVEL = ((2.0, 1e-3), (10.0, 0.05))
 class Station:
     distance: float
     reading: Reading
-    inherited: list[Minimum]
-    """The valleys that came from the station before."""
-
-    @property
-    def newcomers(self) -> list[Minimum]:
-        return [m for m in self.reading.minima if not any(beam.same(m, k) for k in self.inherited)]
 
 
 class Survey:
@@ -42,7 +36,7 @@ class Survey:
 
     def __init__(self, ray: Ray, outposts: Iterable[Minimum], *, wide: bool) -> None:
         self.ray, self._path, self._wide = ray, ray.path, wide
-        self._stations = [Station(0.0, Reading([ray.origin]), [ray.origin])]
+        self._stations = [Station(0.0, Reading([ray.origin]))]
         useful = (m for m in outposts if m.value < ray.floor + FAR_RISE / 2)
         self._outposts = [(ray.distance(minimum), minimum) for minimum in useful]
         self.core = np.inf if wide else 0.0
@@ -61,8 +55,9 @@ class Survey:
         self.core = self._stations[-1].distance
         for inner, outer in zip(self._stations[-2:0:-1], self._stations[:1:-1], strict=True):
             target, known = ray.target(inner.distance), inner.reading.minima
-            if others := beam.bring(self._path, outer.newcomers, target):
-                others += known[1:]
+            back = beam.bring(self._path, outer.reading.minima, target)
+            if new := [m for m in back if not any(beam.same(m, other) for other in known)]:
+                others = known[1:] + new
                 inner.reading = inner.reading.with_valleys(ray, target, known[:1], others)
 
     def stations(self) -> Iterator[Station]:
@@ -126,7 +121,7 @@ class Survey:
             reading = reading._replace(plateau=before, lost=None)  # the way on from it is noise
         if self._is_horizon(distance, reading):
             reading = Reading([], reading.lowest, None, reading.remote)
-        self._stations.append(Station(distance, reading, arrived))
+        self._stations.append(Station(distance, reading))
         return True
 
     def _advance(self, last: Station) -> tuple[float, list[Minimum], Minimum | None]:

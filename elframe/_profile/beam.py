@@ -51,6 +51,17 @@ def beside(path: Path, valley: Minimum, target: Array) -> list[Minimum]:
     return [descend(likelihood, surface, target, p, rough=True) for p in starts if p.solved]
 
 
+def from_starts(path: Path, origin: Minimum, starts: list[Array], target: Array) -> list[Minimum]:
+    """Rough minima from points slid to ``target`` as the estimate, ``origin``, would slide."""
+    likelihood, surface, found = path.likelihood, path.surface, []
+    for theta in starts:
+        move = path.heading(origin, target - path.restriction(theta))
+        slid = surface.project(theta + likelihood.basis.dot(move), target)
+        if slid is not None and (point := likelihood.explore(slid)).solved:
+            found.append(descend(likelihood, surface, target, point, rough=True))
+    return found
+
+
 def lowest_value(minima: list[Minimum]) -> float:
     return min((minimum.value for minimum in minima), default=np.inf)
 

@@ -67,7 +67,8 @@ def descend(
             return Minimum(point, False, expansion, axes, identity(tangent.shape[1]))
         # In a large sample the missing term is small, and Newton converges quickly without it.
         matters = iteration > 2 or point.value > 0.05 * likelihood.model.n or likelihood.scouts
-        if curved and matters and correction is None and not (rough and likelihood.model.numerical):
+        too_dear = rough and likelihood.model.numerical and iteration < 4
+        if curved and matters and correction is None and not too_dear:
             correction = second_order(likelihood, surface, point, expansion, tangent)
         hessian = expansion.hessian if correction is None else expansion.hessian + correction
         curvature, escape = positive_curvature(hessian, expansion.gauss, tangent)
@@ -122,15 +123,14 @@ def predict_multipliers(origin: Minimum, move: Array) -> list[Array]:
 
 def edge_between(
     likelihood: Likelihood, surface: Surface, target: Array, inside: Array, outside: Array
-) -> Point | None:
-    """By bisection, the last point at which the rows are defined; None unless it is solved."""
+) -> Array:
+    """By bisection, the last theta at which the rows are defined."""
     for _ in range(60):
         middle = surface.project((inside + outside) / 2, target)
         if middle is None or (middle == inside).all() or (middle == outside).all():
             break
         inside, outside = (middle, outside) if likelihood.defined(middle) else (inside, middle)
-    point = likelihood.explore(inside)
-    return point if point.solved else None
+    return inside
 
 
 class Line(NamedTuple):
@@ -167,9 +167,9 @@ class Line(NamedTuple):
         outside = None if self.likelihood.model.affine else self._theta(move)
         if outside is None or self.likelihood.defined(outside):
             return None
-        return edge_between(
-            self.likelihood, self.surface, self.target, self.origin.point.theta, outside
-        )
+        inside = self.origin.point.theta
+        theta = edge_between(self.likelihood, self.surface, self.target, inside, outside)
+        return point if (point := self.likelihood.explore(theta)).solved else None
 
     def on_edge(self, step: Array, radius: float) -> Minimum | None:
         """The minimum, if one profiled parameter lowers the statistic until the rows end."""

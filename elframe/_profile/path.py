@@ -1,5 +1,7 @@
 """Following one valley of the statistic as the value of a restriction changes."""
 
+import heapq
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -81,14 +83,14 @@ class Path:
         theta = self.surface.project(origin.point.theta + likelihood.basis.dot(move), target)
         starts = predict_multipliers(origin, move)
         points = [] if theta is None else [likelihood.explore(theta, starts)]
-        overshot = origin.behind is not None and points and not points[0].duals
-        edgy = origin.axes.tangent.shape[1] == 1 and (overshot or origin.outward is not None)
-        if theta is not None and edgy:
-            points += self._by_the_edge(theta, origin.axes.tangent[:, 0] * norm(move), target)
         if origin.behind is not None and self._profiles:
-            expected = origin.value + origin.expansion.gradient.dot(move)
-            if not (points and points[0].value < expected + 0.01 * (1 + origin.value)):
+            good = origin.value + origin.expansion.gradient.dot(move) + 0.01 * (1 + origin.value)
+            if origin.outward is not None or not (points and points[0].value < good):
                 points += self._extrapolated(origin.behind, origin.point.theta, target)
+        if theta is not None and origin.axes.tangent.shape[1] == 1 and not likelihood.model.affine:
+            fair = any(point.value < origin.value + 1 for point in points)
+            if origin.outward is not None or (origin.behind is not None and not fair):
+                points += self._by_the_edge(theta, origin.axes.tangent[:, 0] * norm(move), target)
         points = sorted((point for point in points if point.solved), key=lambda point: point.value)
         del points[1:]  # the descent frees each point's rows as it leaves it
         if not points:
@@ -97,7 +99,10 @@ class Path:
         return found._replace(behind=origin.point.theta)
 
     def _by_the_edge(self, theta: Array, sideways: Array, target: Array) -> list[Point]:
-        """Points on and just inside the edge of the domain, where it is nearest to theta."""
+        """Points ever closer to the edge of the domain, where it is nearest to theta.
+
+        If a row diverges there, a valley can hug the edge too closely for a line to follow it.
+        """
         likelihood = self.likelihood
         defined = likelihood.defined(theta)
         for share in np.outer(8.0 ** np.arange(-2, 6), [1, -1]).flat:
@@ -105,7 +110,10 @@ class Path:
             if other is not None and likelihood.defined(other) != defined:
                 inside, outside = (theta, other) if defined else (other, theta)
                 edge = edge_between(likelihood, self.surface, target, inside, outside)
-                return [likelihood.explore(inside)] + ([edge] if edge else [])
+                ladder = edge + np.outer(np.append(4.0 ** -np.arange(14), 0), inside - edge)
+                rungs = (self.surface.project(rung, target) for rung in ladder)
+                solved = (likelihood.explore(rung) for rung in rungs if rung is not None)
+                return heapq.nsmallest(1, (p for p in solved if p.solved), key=lambda p: p.value)
         return []
 
     def _extrapolated(self, first: Array, second: Array, target: Array) -> list[Point]:

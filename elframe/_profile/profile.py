@@ -1,7 +1,6 @@
 """The profile: the lowest statistic for each value of a restriction, over all valleys found."""
 
 import contextlib
-import functools
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from elframe._errors import ConvergenceError, MultipleMinimaWarning, Status, warn
 from elframe._profile.adjustment import PLAIN
 from elframe._profile.beam import distinct
-from elframe._profile.descent import Line, Minimum, descend
+from elframe._profile.descent import Line, Minimum
 from elframe._profile.likelihood import Likelihood, Point
 from elframe._profile.moments import locate
 from elframe._profile.path import Path
@@ -61,20 +60,10 @@ class Profile(Path):
         kept, matrix = self.likelihood.surveys, self.restriction.matrix
         key = None if matrix is None else matrix.tobytes() + ray.direction.tobytes()
         # Taken out while in use, so that no other thread sees it grow.
-        survey = kept.pop(key, None) or Survey(ray, self._outposts, wide=self._wary)
+        survey = kept.pop(key, None) or Survey(ray, self._scouts, wide=self._wary)
         yield survey
         if key is not None:  # a function may not be the same when it is next called
             self.likelihood.surveys = dict([*kept.copy().items(), (key, survey)][-2:])
-
-    @functools.cached_property
-    def _outposts(self) -> list[Minimum]:
-        """The bottom of the valley that each scout lies in."""
-        found = []
-        for theta in self._scouts:
-            point, values = self.likelihood.explore(theta), self.restriction(theta)
-            if point.solved and np.isfinite(values).all():
-                found.append(descend(self.likelihood, self.surface, values, point, rough=True))
-        return found
 
     def minimum(self, target: Array, origin: Minimum | None, start: Array) -> Point:
         """The restricted minimum, by following the profile if that works and by a search if not."""

@@ -28,9 +28,10 @@ class Ray:
             return np.clip(target, *self._bounds)
         return target
 
-    def distance(self, minimum: Minimum) -> float:
-        """Of the nearest target on the ray, in the metric of the covariance."""
-        values, normal = self.path.restriction(minimum.point.theta), self.origin.axes.normal
+    def distance(self, place: Minimum | Array) -> float:
+        """Of the target nearest to a minimum or a theta, in the metric of the covariance."""
+        theta = place.point.theta if isinstance(place, Minimum) else place
+        values, normal = self.path.restriction(theta), self.origin.axes.normal
         heading = normal.dot(self.direction)
         return float(normal.dot(values - self.centre).dot(heading) / heading.dot(heading))
 

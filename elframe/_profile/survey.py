@@ -4,7 +4,7 @@ The stations do not depend on the value tested or on the cut-off. So the profile
 which a test evaluates and an interval inverts, and the two cannot settle in different valleys.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import attrs
 import numpy as np
@@ -20,6 +20,7 @@ FAR_RISE = 50.0
 AT_THE_HULL = 8.0
 """On the way out of the hull the statistic rises by more than this; on a lost way it does not."""
 _CORE_RISE, _CORE_REACH = 6.0, 8.0
+_SWEPT = (3.0, 4.0, 7.0)  # on passing these rises, around the usual cut-offs, every scout is tried
 # A valley that cannot be followed has levelled off if it is so many standard errors out, and the
 # last doubling of the distance changed it by less than so much.
 _LEVEL = ((2.0, 1e-3), (10.0, 0.05))
@@ -32,17 +33,27 @@ class Station:
 
 
 class Survey:
-    """Stations along a ray. ``wide`` looks for other valleys, from ``outposts`` among others."""
+    """Stations along a ray. ``wide`` looks for other valleys, from ``scouts`` among others."""
 
-    def __init__(self, ray: Ray, outposts: Iterable[Minimum], *, wide: bool) -> None:
+    def __init__(self, ray: Ray, scouts: list[Array], *, wide: bool) -> None:
         self.ray, self._path, self._wide = ray, ray.path, wide
         self._stations = [Station(0.0, Reading([ray.origin]))]
-        useful = (m for m in outposts if m.value < ray.floor + FAR_RISE / 2)
-        self._outposts = [(ray.distance(minimum), minimum) for minimum in useful]
+        self._scouts = sorted(scouts, key=ray.distance)[len(scouts) // 3 :]
+        self._outposts = self._find_outposts()
         self.core = np.inf if wide else 0.0
         """Up to this distance, valleys are carried inwards as well as outwards."""
         if wide:
             self._survey_core()
+
+    def _find_outposts(self) -> list[tuple[float, Minimum]]:
+        """The bottom of the valley that each scout ahead lies in, with its distance."""
+        ray, found = self.ray, []
+        for theta in self._scouts:
+            if ray.distance(theta) > 0:
+                found += beam.from_starts(
+                    ray.path, ray.origin, [theta], ray.path.restriction(theta)
+                )
+        return [(ray.distance(m), m) for m in found if m.value < ray.floor + FAR_RISE / 2]
 
     def _survey_core(self) -> None:
         ray = self.ray
@@ -113,7 +124,7 @@ class Survey:
         if last.distance == ray.limit or not last.reading.minima:
             return False
         distance, arrived, end = self._advance(last)
-        others = self._look_around(last.distance, distance, arrived)
+        others = self._look_around(last, distance, arrived)
         reading = self._reading(last.reading, ray.target(distance), arrived, others, end)
         before = last.reading.minima[0]
         troubled = reading.lost is not None or reading.plateau is not last.reading.plateau
@@ -136,16 +147,26 @@ class Survey:
             # Stop short of the hull, for another valley may branch off just before it.
             distance = 0.4 * last.distance + 0.6 * ray.distance(end)
             arrived, end = beam.carry(self._path, valleys, ray.target(distance))
+        elif end is not None and self._made_headway(last, end):  # but ran out of stages
+            distance = ray.distance(end)
+            arrived, end = beam.carry(self._path, [end, *valleys[1:]], ray.target(distance))
         return distance, arrived, end
+
+    def _made_headway(self, last: Station, end: Minimum) -> bool:
+        farther = 1.2 * last.distance < self.ray.distance(end) < self.ray.limit
+        return farther and end.value < self.ray.floor + FAR_RISE and not astray(self.ray, end)
 
     def _looks_at(self, distance: float) -> bool:
         return self._wide and distance <= max(self.core, 2 * _CORE_REACH * self.ray.unit)
 
-    def _look_around(self, after: float, distance: float, arrived: list[Minimum]) -> list[Minimum]:
-        """Valleys from the outposts just passed, and from beside the lowest two."""
+    def _look_around(self, last: Station, distance: float, arrived: list[Minimum]) -> list[Minimum]:
+        """Valleys from the outposts just passed, the scouts, and beside the lowest two."""
         ray, target = self.ray, self.ray.target(distance)
-        passed = [m for at, m in self._outposts if (after or -np.inf) < at <= distance]
+        passed = [m for at, m in self._outposts if last.distance < at <= distance]
         found = beam.bring(self._path, passed, target)
+        before, now = last.reading.value - ray.floor, beam.lowest_value(arrived) - ray.floor
+        if self._looks_at(distance) and any(before < level <= now for level in _SWEPT):
+            found += beam.from_starts(self._path, ray.origin, self._scouts, target)
         near = arrived[:1] + [m for m in arrived[1:] + found if not astray(ray, m)]
         if self._looks_at(distance) and beam.lowest_value(near) < ray.floor + FAR_RISE:
             for valley in beam.distinct(near)[:2]:

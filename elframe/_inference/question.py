@@ -49,7 +49,8 @@ def count_freedom(optimum: Optimum, restriction: Restriction) -> tuple[int, int]
         hidden = (gradient / lengths) @ likelihood.pins.unmeasured
         if (np.abs(hidden) > 1e-4).any():
             return 0, 0
-    profiled = null_space((gradient / lengths) @ free, 1e-8).shape[1]
+    noise = 1e-4 if likelihood.pins is not None and likelihood.model.numerical else 1e-8
+    profiled = null_space((gradient / lengths) @ free, noise).shape[1]
     return free.shape[1] - profiled, profiled
 
 

@@ -9,14 +9,20 @@ from stress.run import DECLARED, FAULTS, check
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs interval timers")
 
 KINDS_OF_FAULT = {
-    "a far start on rows that go flat": 198,
-    "a statistic that levels off where the rows saturate": 403,
-    "a profile along the edge of the support": 646,
-    "a profiled parameter on its bound": 1179,
-    "a two-valued variance, whose range ends": 1197,
-    "a test that jumps to another valley": 1393,
-    "a lower minimum than the first": 1415,
-    "an end in another valley": 3579,
+    "a far start on rows that go flat": (0, 198),
+    "a statistic that levels off where the rows saturate": (0, 403),
+    "a profile along the edge of the support": (0, 646),
+    "a profiled parameter on its bound": (0, 1179),
+    "a two-valued variance, whose range ends": (0, 1197),
+    "a test that jumps to another valley": (0, 1393),
+    "a lower minimum than the first": (0, 1415),
+    "an end in another valley": (0, 3579),
+    "an end twelve standard errors out, where a test must not jump": (2, 6),
+    "an adjusted valley that runs on until the rows overflow": (4, 2145),
+    "a valley that a long stage would step out of": (5, 458),
+    "a valley that only a scout finds": (8, 2125),
+    "a valley that hugs the edge of the support": (8, 1846),
+    "a valley of differenced rows that bends sharply": (8, 3597),
 }
 
 
@@ -26,6 +32,6 @@ def test_a_slice(first):
     assert [outcome for outcome in outcomes if outcome[2] in FAULTS + DECLARED] == []
 
 
-@pytest.mark.parametrize("number", KINDS_OF_FAULT.values(), ids=KINDS_OF_FAULT)
-def test_a_kind_of_fault(number):
-    assert check(0, number)[2:4] == ("right", "")
+@pytest.mark.parametrize(("seed", "number"), KINDS_OF_FAULT.values(), ids=KINDS_OF_FAULT)
+def test_a_kind_of_fault(seed, number):
+    assert check(seed, number)[2:4] == ("right", "")

@@ -13,8 +13,8 @@ from elframe._types import EPS, Array
 
 _QUICK_STEPS, _QUICK_REACH = 20, 30.0
 _TOLERANCE = 5e-5  # on the statistic, relative to the cut-off; a last Newton step squares it
-# An end is infinite if, beyond so many standard errors, doubling the distance closes less than
-# this share of the gap to the cut-off.
+# An end is infinite if, beyond so many standard errors, doubling the distance moves the statistic
+# by less than this share of the gap to the cut-off.
 _FAR, _LEVEL = 1e3, 1e-4
 
 
@@ -117,7 +117,7 @@ def _never_closes(survey: Survey, station: Station, cutoff: float) -> bool:
     if distance == ray.limit or distance > 1e30 * ray.unit:
         return True
     value = station.reading.value
-    level = value - survey.halfway_to(distance) < _LEVEL * (cutoff - value)
+    level = abs(value - survey.halfway_to(distance)) < _LEVEL * (cutoff - value)
     return station.reading.stays_below(cutoff) or (distance > _FAR * ray.unit and level)
 
 

@@ -20,7 +20,7 @@ FAR_RISE = 50.0
 AT_THE_HULL = 8.0
 """On the way out of the hull the statistic rises by more than this; on a lost way it does not."""
 _CORE_RISE, _CORE_REACH = 6.0, 8.0
-_SWEPT = (3.0, 4.0, 7.0)  # on passing these rises, around the usual cut-offs, every scout is tried
+_SWEPT = (3.0, 4.0, 7.0, 15.0)  # on passing each of these rises, every scout is tried
 # A valley that cannot be followed has levelled off if it is so many standard errors out, and the
 # last doubling of the distance changed it by less than so much.
 _LEVEL = ((2.0, 1e-3), (10.0, 0.05))

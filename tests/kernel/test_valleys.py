@@ -167,13 +167,3 @@ def test_equations_redundant_only_at_the_estimate_are_not_called_outside_the_hul
     assert el.evaluate(fit.equation, near.estimate).status == "converged"
     with pytest.raises(el.ConvergenceError):
         fit.test(near.estimate)
-
-
-def test_a_variance_at_its_greatest_is_degenerate_with_differenced_rows_too():
-    def moments(theta, x):
-        return np.column_stack([x - theta[0], (x - theta[0]) ** 2 - theta[1]])
-
-    with pytest.warns(el.ElframeWarning):
-        fit = el.fit(moments, [1.0, -2.0, -2.0, 1.0], start=[300.0, 0.01])
-    with pytest.warns(el.DegenerateDataWarning):
-        assert np.isnan(fit.confidence_interval(parameter=1)).all()

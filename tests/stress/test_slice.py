@@ -23,6 +23,7 @@ KINDS_OF_FAULT = {
     "a valley that only a scout finds": (8, 2125),
     "a valley that hugs the edge of the support": (8, 1846),
     "a valley of differenced rows that bends sharply": (8, 3597),
+    "a profile that falls before it rises, and has not levelled off": (9, 891),
 }
 
 
@@ -35,3 +36,7 @@ def test_a_slice(first):
 @pytest.mark.parametrize(("seed", "number"), KINDS_OF_FAULT.values(), ids=KINDS_OF_FAULT)
 def test_a_kind_of_fault(seed, number):
     assert check(seed, number)[2:4] == ("right", "")
+
+
+def test_a_two_valued_variance_at_its_greatest_is_degenerate_with_differenced_rows():
+    assert check(8, 3530)[2] == "degenerate"

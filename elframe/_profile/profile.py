@@ -56,13 +56,13 @@ class Profile(Path):
 
     @contextlib.contextmanager
     def survey(self, ray: Ray) -> Iterator[Survey]:
-        """The survey of a ray. The last two are kept, for the tests that follow an interval."""
+        """The survey of a ray. The last two wide ones are kept, for a plot's many tests."""
         kept, matrix = self.likelihood.surveys, self.restriction.matrix
         key = None if matrix is None else matrix.tobytes() + ray.direction.tobytes()
         # Taken out while in use, so that no other thread sees it grow.
         survey = kept.pop(key, None) or Survey(ray, self._scouts, wide=self._wary)
         yield survey
-        if key is not None:  # a function may not be the same when it is next called
+        if key is not None and self._wary:  # a function may not be the same when next called
             self.likelihood.surveys = dict([*kept.copy().items(), (key, survey)][-2:])
 
     def minimum(self, target: Array, origin: Minimum | None, start: Array) -> Point:

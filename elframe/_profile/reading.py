@@ -25,7 +25,7 @@ class Reading(NamedTuple):
     lost: Minimum | None = None
     """The end of a lower valley that could not be followed here for another reason."""
     remote: float = np.inf
-    """The lowest statistic met so far that does not count, being due to added rows alone."""
+    """The least statistic so far that undercut the profile but, being astray, did not count."""
 
     @property
     def on_plateau(self) -> bool:
@@ -56,7 +56,9 @@ class Reading(NamedTuple):
         remote = beam.lowest_value([m for m in others + near if astray(ray, m)])
         minima = beam.distinct(minima + [m for m in near if not astray(ray, m)])[:_WIDTH]
         kept = [m for m in minima if m.value < beam.ceiling(minima[0].value)]
-        reading = self._replace(minima=kept, remote=min(self.remote, remote))
+        reading = self._replace(minima=kept)
+        if remote < min(self.remote, reading.value - 1e-2):
+            reading = reading._replace(remote=remote)
         if kept and not kept[0].converged and astray(ray, kept[0]):
             return reading._replace(minima=kept[1:]).with_end(ray, kept[0], lambda _: True)
         return reading

@@ -26,7 +26,11 @@ def carry(
     """The valleys that reach ``target``, roughly; and the end of the first, if it does not."""
     first, there = path.follow(valleys[0], target, np.inf, _LOWEST_STAGES, careful=True)
     others = bring(path, valleys[1:], target, first.value if there else np.inf)
-    return ([first, *others], None) if there else (others, first)
+    if there:
+        return [first, *others], None
+    # Where a valley meets a bound it can rise too steeply to be followed, yet go on.
+    beyond = path.step(first, target, rough=True)
+    return [beyond, *others] if beyond is not None and beyond.converged else others, first
 
 
 def bring(

@@ -87,7 +87,7 @@ def descend(
         values.append(point.value)
         if len(values) > 10 and values[-11] - values[-1] < _NOISE * (1 + point.value):
             return found  # a valley with no lowest point, and nothing left to gain in it
-        share = min(1.0, radius / norm(step)) if decrement > 0 else 1.0
+        share = min(1.0, radius / norm(step)) if decrement > _TOLERANCE else 1.0
         better = None
         if decrement >= _TOLERANCE * (1 + point.value):
             better = line.backtrack(share * step, share * decrement)

@@ -154,7 +154,7 @@ class Path:
                 origin, done, stride = found, share, 2 * stride
             else:
                 stride = (share - done) / 4
-                if stride < 1e-4 * min(1 - done, done or 10 / distance):
+                if not distance or stride < 1e-4 * min(1 - done, done or 10 / distance):
                     break
         return origin, False
 

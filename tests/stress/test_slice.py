@@ -24,6 +24,7 @@ KINDS_OF_FAULT = {
     "a valley that hugs the edge of the support": (8, 1846),
     "a valley of differenced rows that bends sharply": (8, 3597),
     "a profile that falls before it rises, and has not levelled off": (9, 891),
+    "a valley that rises like a wall at a bound": (10, 3479),
 }
 
 

@@ -140,6 +140,9 @@ class Survey:
         ray, errors = self.ray, last.distance / self.ray.unit
         growth = 1.4 if errors < 12 else 2.0 if errors < 100 else 8.0
         distance = min(max(errors + 0.5, growth * errors) * ray.unit, ray.limit)
+        room = ray.limit - last.distance
+        if distance == ray.limit and room > 1e-7 * ray.limit and self._diverges_at_limit(last):
+            distance = last.distance + 0.7 * room  # much can happen on the way to such a bound
         valleys = last.reading.minima[: None if self._looks_at(distance) else 2]
         arrived, end = beam.carry(self._path, valleys, ray.target(distance))
         low = self._looks_at(distance) and valleys[0].value < ray.floor + FAR_RISE / 2
@@ -151,6 +154,11 @@ class Survey:
             distance = ray.distance(end)
             arrived, end = beam.carry(self._path, [end, *valleys[1:]], ray.target(distance))
         return distance, arrived, end
+
+    def _diverges_at_limit(self, last: Station) -> bool:
+        theta = last.reading.minima[0].point.theta.copy()
+        theta[self._path.restriction.coordinates] = self.ray.target(self.ray.limit)
+        return not self._path.likelihood.defined(theta)
 
     def _made_headway(self, last: Station, end: Minimum) -> bool:
         farther = 1.2 * last.distance < self.ray.distance(end) < self.ray.limit

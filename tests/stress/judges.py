@@ -36,13 +36,16 @@ def precise_statistic(rows, weights, multiplier):
     return np.inf
 
 
-def primal_complaint(rows, weights, probabilities, statistic):
-    """Feasible probabilities that give this statistic prove that the true one is no larger."""
+def primal_complaint(rows, weights, probabilities, statistic, rounding=0.0):
+    """Feasible probabilities that give this statistic prove that the true one is no larger.
+
+    `rounding` is the error in each column, which is all there is to one that fits exactly.
+    """
     present = weights > 0
     rows, weights, p = rows[present], weights[present], probabilities[present]
     if not (p > 0).all() or abs(p.sum() - 1) > 1e-8:
         return f"probabilities sum to {p.sum()}"
-    if (np.abs(p @ rows) > 1e-6 * (np.abs(rows).max(axis=0) + 1e-300)).any():
+    if (np.abs(p @ rows) > 1e-6 * (np.abs(rows).max(axis=0) + 1e-300) + rounding).any():
         return "probabilities miss the constraints"
     primal = -2 * weights @ np.log(p * weights.sum() / weights)
     if statistic is not None and abs(primal - statistic) > 1e-6 * (1 + statistic):
@@ -215,13 +218,15 @@ def judge_interval(fit, position, ends, is_open, rng):
             if complaint := judge_adjusted_end(fit, position, theta, cutoff, rng):
                 return complaint
             continue
+        nudged = [model.rows(theta + move) for move in np.diag(4 * np.spacing(theta))]
         parts = zip(
             model.rows(theta), model.weights, model.split(result.probabilities), strict=True
         )
         whole = (fit.statistic + result.statistic) / model.statistic_scale
-        for rows, weights, p in parts:
+        for k, (rows, weights, p) in enumerate(parts):
+            rounding = sum(np.nan_to_num(np.abs(other[k] - rows)).max(axis=0) for other in nudged)
             if complaint := primal_complaint(
-                rows, weights, p, whole if len(model.shapes) == 1 else None
+                rows, weights, p, whole if len(model.shapes) == 1 else None, rounding
             ):
                 return complaint
         ours, theirs = sign * (end - centre) / error, farthest(fit, position, sign, cutoff, rng)

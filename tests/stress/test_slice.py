@@ -25,6 +25,7 @@ KINDS_OF_FAULT = {
     "a valley of differenced rows that bends sharply": (8, 3597),
     "a profile that falls before it rises, and has not levelled off": (9, 891),
     "a valley that rises like a wall at a bound": (10, 3479),
+    "a ridge on the way to a bound at which the rows diverge": (11, 2546),
 }
 
 

@@ -46,6 +46,8 @@ class Profile(Path):
         """Whether a minimum in the estimate's valley can stand without a survey."""
         if not minimum.converged or minimum.outward is not None:
             return False
+        if self.likelihood.pins is not None and _on_the_hull(minimum.point):
+            return False  # a long stage can land where only rounding meets the pins
         rise = minimum.value - ray.floor
         if not self._wary or rise > FAR_RISE:
             return True

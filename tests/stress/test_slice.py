@@ -26,6 +26,7 @@ KINDS_OF_FAULT = {
     "a profile that falls before it rises, and has not levelled off": (9, 891),
     "a valley that rises like a wall at a bound": (10, 3479),
     "a ridge on the way to a bound at which the rows diverge": (11, 2546),
+    "a test that leaps to the hull beside a row that fits exactly": (12, 3393),
 }
 
 

@@ -11,7 +11,7 @@ from elframe._linalg import norm
 from elframe._model import Model, undefined_rows
 from elframe._profile.adjustment import Adjustment
 from elframe._profile.descent import Minimum
-from elframe._profile.frame import Linearisation, frame_at
+from elframe._profile.frame import Linearisation, errors_apart, frame_at
 from elframe._profile.likelihood import Likelihood, Point
 from elframe._profile.moments import locate
 from elframe._profile.recovery import minimise_from
@@ -75,7 +75,7 @@ def _minima_from(
         point = root_point(likelihood, frame.theta)
         if point.value == 0:
             return [Optimum(likelihood, point)]
-    apart = _distance(frame.basis, start, frame.theta) > 1
+    apart = errors_apart(frame.basis, start, frame.theta) > 1
     found = _descents(likelihood, [frame.theta, start] if apart else [frame.theta], _PULLS)
     if not found and frame.rank > len(start):
         found = _descents(likelihood, scouts(likelihood), _PULLS[:1])
@@ -167,13 +167,8 @@ def _spare_starts(start: Array) -> Iterator[Array]:
     yield from (start / 10, start / 1e3, np.zeros_like(start), np.ones_like(start))
 
 
-def _distance(basis: Array, theta: Array, other: Array) -> float:
-    """In standard errors, parameter by parameter."""
-    return float((np.abs(theta - other) / np.sqrt((basis**2).sum(axis=1))).max())
-
-
 def _coincide(optimum: Optimum, other: Optimum) -> bool:
-    return _distance(other.likelihood.basis, optimum.point.theta, other.point.theta) < 1e-2
+    return errors_apart(other.likelihood.basis, optimum.point.theta, other.point.theta) < 1e-2
 
 
 def _failure(

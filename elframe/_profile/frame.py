@@ -179,6 +179,11 @@ def _scalar_frame(model: Model, theta: Array, column: Array) -> Linearisation | 
     return Linearisation(theta, numbers[:1, None], numbers[1:2], identity(1), 1, (whitening,))
 
 
+def errors_apart(basis: Array, theta: Array, other: Array) -> float:
+    """The widest gap between two thetas, in the standard errors of each parameter."""
+    return float((np.abs(theta - other) / np.sqrt((basis**2).sum(axis=1))).max())
+
+
 def _units(basis: Array) -> Array:
     return np.asarray(np.abs(basis).max(axis=1, keepdims=True))
 

@@ -1,12 +1,12 @@
 """The profile at one target, from the valleys that reached it and those that did not."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from elframe._profile import beam
 from elframe._profile.descent import Minimum
+from elframe._profile.frame import errors_apart
 from elframe._profile.ray import Ray
 from elframe._types import Array
 
@@ -60,14 +60,14 @@ class Reading(NamedTuple):
         if remote < min(self.remote, reading.value - 1e-2):
             reading = reading._replace(remote=remote)
         if kept and not kept[0].converged and astray(ray, kept[0]):
-            return reading._replace(minima=kept[1:]).with_end(ray, kept[0], lambda _: True)
+            return reading._replace(minima=kept[1:]).with_end(kept[0], stands=True)
         return reading
 
-    def with_end(self, ray: Ray, end: Minimum, levelled: Callable[[Minimum], bool]) -> "Reading":
-        """The reading, given a valley that stopped at ``end``."""
+    def with_end(self, end: Minimum, *, stands: bool) -> "Reading":
+        """The reading, given a valley that stopped at ``end``, which ``stands`` as a plateau."""
         if not end.value < self.value - 1e-3:
             return self
-        if astray(ray, end) or levelled(end):
+        if stands:
             return self._replace(plateau=end, lost=None)
         return self._replace(lost=end)
 
@@ -77,6 +77,5 @@ def astray(ray: Ray, minimum: Minimum, beyond: float = ASTRAY) -> bool:
     likelihood = ray.path.likelihood
     if not likelihood.adjustment.adds_rows:
         return False
-    errors = np.sqrt((likelihood.basis**2).sum(axis=1))
-    strayed = (np.abs(minimum.point.theta - ray.origin.point.theta) / errors).max()
-    return bool(strayed > beyond) or likelihood.saturation(minimum.point) > 0.01
+    strayed = errors_apart(likelihood.basis, minimum.point.theta, ray.origin.point.theta)
+    return strayed > beyond or likelihood.saturation(minimum.point) > 0.01

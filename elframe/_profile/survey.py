@@ -112,7 +112,9 @@ class Survey:
         reading = past._replace(lost=None).with_valleys(
             self.ray, target, arrived[:1], arrived[1:] + others
         )
-        return reading if end is None else reading.with_end(self.ray, end, self._has_levelled)
+        if end is None:
+            return reading
+        return reading.with_end(end, stands=astray(self.ray, end) or self._has_levelled(end))
 
     def _has_levelled(self, end: Minimum) -> bool:
         distance = self.ray.distance(end)

@@ -39,10 +39,13 @@ def moments(columns: Array, mass: Array | None, tilt: Array | None = None) -> tu
     return first, second
 
 
-def all_finite(array: Array) -> bool:
+def all_finite(*arrays: Array) -> bool:
     """One quick pass settles it, unless the squares overflow. The caller silences NumPy."""
-    flat = array.ravel("K")
-    return math.isfinite(flat.dot(flat)) or bool(np.isfinite(flat).all())
+    for array in arrays:
+        flat = array.ravel("K")
+        if not (math.isfinite(flat.dot(flat)) or np.isfinite(flat).all()):
+            return False
+    return True
 
 
 @functools.lru_cache(maxsize=64)

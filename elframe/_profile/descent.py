@@ -63,7 +63,7 @@ def descend(
         point, tangent = point._replace(rows=()), axes.tangent
         if not tangent.shape[1]:
             return Minimum(point, True, expansion, axes, _NO_CURVATURE)
-        if not (all_finite(expansion.hessian) and all_finite(axes.normal)):
+        if not all_finite(expansion.hessian, axes.normal):
             return Minimum(point, False, expansion, axes, identity(tangent.shape[1]))
         # In a large sample the missing term is small, and Newton converges quickly without it.
         matters = iteration > 2 or point.value > 0.05 * likelihood.model.n or likelihood.scouts

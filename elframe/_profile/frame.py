@@ -32,6 +32,19 @@ class Whitening(NamedTuple):
     sizes: Array
     """(r,): the scale of each column."""
 
+    @property
+    def dropped(self) -> Indices:
+        """The other columns, in the order of ``null``."""
+        redundant = np.ones(len(self.sizes), dtype=np.bool_)
+        redundant[self.columns] = False
+        return np.flatnonzero(redundant)
+
+    def loosened(self, factors: Array) -> "Whitening":
+        """With the vanishing combinations measured in units so many times larger."""
+        sizes = self.sizes.copy()
+        sizes[self.dropped] *= factors
+        return self._replace(null=self.null / factors, sizes=sizes)
+
 
 @attrs.frozen(eq=False, slots=False)
 class Linearisation:
@@ -79,6 +92,18 @@ class Linearisation:
         lengths, values, right = self._singular
         change = (right.T / values if self.identified else np.eye(len(lengths))) / lengths[:, None]
         return attrs.evolve(self, basis=self.basis @ change, slope=self.slope @ change)
+
+    def loosened(self, factors: Array) -> "Linearisation":
+        """The same, with the vanishing combinations in units so many times larger."""
+        ends = np.cumsum([whitening.null.shape[1] for whitening in self.whitenings])
+        shares = zip(self.whitenings, np.split(factors, ends[:-1]), strict=True)
+        units = np.append(np.ones(self.rank), factors)
+        return attrs.evolve(
+            self,
+            offset=self.offset / units,
+            slope=self.slope / units[:, None],
+            whitenings=tuple(whitening.loosened(share) for whitening, share in shares),
+        ).reframed()
 
     def covariance_factor(self) -> Array:
         """F with F F' the covariance, and a column for each direction that is not pinned."""
@@ -131,9 +156,7 @@ def _balanced(whitening: Whitening, slope: Array, faintest: float) -> Whitening:
     ratios = np.abs(null) / np.sqrt((free**2).sum(axis=0))
     shares = np.where(ratios < 1e13, ratios, 0.0).max(axis=1)
     shares[shares < faintest] = 1.0
-    sizes = whitening.sizes.copy()
-    sizes[np.setdiff1d(np.arange(len(sizes)), whitening.columns)] *= shares
-    return whitening._replace(null=whitening.null / shares, sizes=sizes)
+    return whitening.loosened(shares)
 
 
 def frame_at(

@@ -12,7 +12,7 @@ from elframe._linalg import all_finite, identity
 from elframe._model import Model
 from elframe._profile.adjustment import Adjustment
 from elframe._profile.frame import Linearisation
-from elframe._profile.pins import Pins
+from elframe._profile.pins import Pins, frame_for_pins
 from elframe._solver.dual import Dual
 from elframe._solver.newton import solve_rows
 from elframe._types import Array
@@ -57,12 +57,13 @@ class Likelihood:
 
     def __init__(self, model: Model, adjustment: Adjustment, frame: Linearisation | None) -> None:
         self.full_model = self.model = model
-        self.adjustment, self.frame = adjustment, frame
-        self.basis = identity(len(model.names)) if frame is None else frame.basis
         self.pins: Pins | None = None
         if frame is not None and frame.rank < model.r:
+            frame = frame_for_pins(model, frame)
             self.pins = Pins.of(model, frame)
             self.model = model._with_columns(tuple(w.columns for w in frame.whitenings))
+        self.adjustment, self.frame = adjustment, frame
+        self.basis = identity(len(model.names)) if frame is None else frame.basis
         self.affine = model.affine and not adjustment.adds_rows
         self.bounded = model._bounded
         self.leverage: Array | None = None  # these three are found when first needed
@@ -82,7 +83,7 @@ class Likelihood:
         return not self.bounded or bool(((low <= theta) & (theta <= high)).all())
 
     def defined(self, theta: Array) -> bool:
-        return all(map(all_finite, self.model.rows(theta)))
+        return all_finite(*self.model.rows(theta))
 
     def at(self, theta: Array, starts: Sequence[Array] | None = None) -> Point:
         """Solve at theta. Where the rows are undefined, that counts as outside the hull."""
@@ -204,7 +205,7 @@ class Likelihood:
         """
         gradient = np.zeros(len(theta))
         parts = self.model.rows(theta) if self.adjustment.adds_rows or self.model.numerical else ()
-        if not self.within_bounds(theta) or not all(map(all_finite, parts)):
+        if not self.within_bounds(theta) or not all_finite(*parts):
             return gradient + np.nan
         for k, jacobian in enumerate(self.jacobians(theta)):
             dual, weights = point.duals[k], self.model.weights[k]

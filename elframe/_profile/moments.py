@@ -25,7 +25,7 @@ def locate(
 ) -> Linearisation | None:
     """The frame where the whitened mean is least. None if the rows at the start are undefined."""
     parts = model.rows(theta)
-    frame = frame_at(model, theta, parts) if _defined(parts) else None
+    frame = frame_at(model, theta, parts) if all_finite(*parts) else None
     if frame is None or norm(frame.offset) < _ROOT:
         return frame
     restriction = restriction or Restriction.picking([], len(theta))
@@ -64,7 +64,7 @@ def _backtrack(
             if (np.abs(theta - frame.theta) <= EPS * np.abs(theta)).all():
                 break
             parts = model.rows(theta)
-            if _defined(parts) and (_distances(model, frame, parts) < (1 - 1e-7) * before).any():
+            if all_finite(*parts) and (_distances(model, frame, parts) < (1 - 1e-7) * before).any():
                 found = frame_at(model, theta, parts, frame.basis if model.numerical else None)
                 if found is not None and (found.identified or not frame.identified):
                     return found
@@ -79,7 +79,3 @@ def _distances(model: Model, frame: Linearisation, parts: tuple[Array, ...]) -> 
         whitened = norm(mean @ whitening.free) ** 2 + norm(mean @ whitening.null) ** 2
         squares += whitened, norm(mean / whitening.sizes) ** 2
     return squares
-
-
-def _defined(parts: tuple[Array, ...]) -> bool:
-    return all(map(all_finite, parts))

@@ -15,6 +15,8 @@ from elframe._model import Model
 from elframe._profile.frame import PIN_TOLERANCE, Linearisation, Whitening
 from elframe._types import EPS, Array
 
+_BEND_STEP, _SHARP = 0.1, 100.0
+
 
 @attrs.frozen(eq=False, slots=False)
 class Pins:
@@ -36,10 +38,10 @@ class Pins:
     def values(self, theta: Array) -> Array:
         """The dropped columns' means, less what the kept columns explain of them."""
         found = []
-        for rows, weights, (kept, _, _, sizes) in zip(
+        for rows, weights, whitening in zip(
             self.model.rows(theta), self.model.weights, self.whitenings, strict=True
         ):
-            dropped = np.setdiff1d(np.arange(rows.shape[1]), kept)
+            kept, dropped, sizes = whitening.columns, whitening.dropped, whitening.sizes
             if not np.isfinite(rows).all():
                 found.append(np.full(len(dropped), np.nan))
                 continue
@@ -85,9 +87,27 @@ class Pins:
     def hold(self, theta: Array, probabilities: list[Array]) -> bool:
         """Whether probabilities found without the dropped columns satisfy them too."""
         parts = zip(self.model.rows(theta), probabilities, self.whitenings, strict=True)
-        for (rows, mass, (kept, _, _, sizes)), total in zip(parts, self.model.totals, strict=True):
-            dropped = np.setdiff1d(np.arange(rows.shape[1]), kept)
-            gap = np.abs(mass @ rows[:, dropped]) / sizes[dropped] * total**0.5
+        for (rows, mass, whitening), total in zip(parts, self.model.totals, strict=True):
+            dropped = whitening.dropped
+            gap = np.abs(mass @ rows[:, dropped]) / whitening.sizes[dropped] * total**0.5
             if not (gap < 100 * self.noise).all():
                 return False
         return True
+
+
+def frame_for_pins(model: Model, frame: Linearisation) -> Linearisation:
+    """The frame in which no pin bends by much more than 1 within a standard error.
+
+    A pin that is level at the estimate, as a two-valued variance is at its greatest, has no slope
+    to be scaled by. Left so, its surface is too sharp a ridge for Newton's method to follow.
+    """
+    if model.affine or not frame.identified:
+        return frame
+    pins, theta = Pins.of(model, frame), frame.theta
+    centre = pins.values(theta)
+    bends = np.ones_like(centre)
+    for move in _BEND_STEP * frame.covariance_factor().T:
+        second = pins.values(theta + move) + pins.values(theta - move) - 2 * centre
+        bends = np.fmax(bends, np.abs(second) / _BEND_STEP**2)
+    sharp = bends > _SHARP
+    return frame.loosened(np.where(sharp, bends, 1.0)) if sharp.any() else frame

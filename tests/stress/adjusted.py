@@ -49,6 +49,32 @@ def adjusted_statistic(fit, theta):
     return model.statistic_scale * total
 
 
+def _simplex(fit, start, directions):
+    """The statistic that Nelder-Mead reaches along `directions`; infinite if that is remote."""
+    size = directions.shape[1]
+    found = optimize.minimize(
+        lambda u: min(adjusted_statistic(fit, start + directions @ u), 1e6),
+        np.zeros(size),
+        method="Nelder-Mead",
+        options={
+            "initial_simplex": 0.3 * np.eye(size + 1, size),
+            "maxfev": 60 * size,
+            "xatol": 1e-2,
+            "fatol": 1e-4,
+        },
+    )
+    errors = np.abs(start + directions @ found.x - fit.estimate) / fit.standard_errors
+    return found.fun if errors.max() < _REMOTE else np.inf
+
+
+def lowest_adjusted(fit, rng):
+    """The least statistic over all theta, from the estimate and from a point near it."""
+    factor = fit.covariance_factor
+    starts = fit.estimate, fit.estimate + 2 * factor @ rng.normal(size=factor.shape[1])
+    with np.errstate(all="ignore"):
+        return min(_simplex(fit, start, factor) for start in starts)
+
+
 def judge_adjusted_end(fit, position, theta, cutoff, rng):
     """The statistic at `theta` is the cut-off, and Nelder-Mead finds none below it just beyond."""
     with np.errstate(all="ignore"):
@@ -66,18 +92,6 @@ def judge_adjusted_end(fit, position, theta, cutoff, rng):
         )
         beyond, size = np.where(np.arange(len(theta)) == position, wald, theta), sideways.shape[1]
         for start in (beyond, wald + sideways @ rng.normal(size=size)):
-            found = optimize.minimize(
-                lambda u, start=start: min(adjusted_statistic(fit, start + sideways @ u), 1e6),
-                np.zeros(size),
-                method="Nelder-Mead",
-                options={
-                    "initial_simplex": 0.3 * np.eye(size + 1, size),
-                    "maxfev": 60 * size,
-                    "xatol": 1e-2,
-                    "fatol": 1e-4,
-                },
-            )
-            errors = np.abs(start + sideways @ found.x - fit.estimate) / fit.standard_errors
-            if errors.max() < _REMOTE and (rise := found.fun - fit.statistic) < cutoff - 1e-3:
+            if (rise := _simplex(fit, start, sideways) - fit.statistic) < cutoff - 1e-3:
                 return f"beyond an end, Nelder-Mead finds the statistic {rise}"
     return None

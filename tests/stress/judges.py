@@ -4,7 +4,8 @@ import mpmath
 import numpy as np
 from scipy import optimize, special, stats
 
-from stress.adjusted import judge_adjusted_end
+from stress.adjusted import judge_adjusted_end, lowest_adjusted
+from stress.primal import farthest, is_pinned, lowest
 
 
 def hull_margin(rows):
@@ -90,82 +91,6 @@ def quantile_interval(x, q, cutoff):
     return kept[0], kept[-1]
 
 
-def _whitener(rows):
-    sizes = np.where(rows.any(axis=0), np.abs(rows).max(axis=0), 1.0)
-    return np.linalg.pinv(np.linalg.qr(rows / sizes, mode="r")) / sizes[:, None]
-
-
-def farthest(fit, position, sign, cutoff, rng, tries=2):
-    """How far SLSQP, over probabilities and parameters together, can push one parameter.
-
-    It returns standard errors from the estimate, counting only points that are truly feasible.
-    """
-    model, factor = fit.model, fit.covariance_factor
-    weights, budget = (
-        np.concatenate(model.weights),
-        (fit.statistic + cutoff) / model.statistic_scale,
-    )
-    whiteners = [_whitener(part) for part in model.rows(fit.estimate)]
-    n, aim = len(weights), sign * factor[position] / fit.standard_errors[position]
-
-    def whitened(u):
-        parts = zip(model.rows(fit.estimate + factor @ u), whiteners, strict=True)
-        return [
-            np.nan_to_num(rows @ whitener, nan=1e6, posinf=1e6, neginf=-1e6)
-            for rows, whitener in parts
-        ]
-
-    def balance(x, parts=None):
-        masses = zip(
-            model.split(weights * np.exp(x[:n])),
-            parts or whitened(x[n:]),
-            model.totals,
-            strict=True,
-        )
-        return np.concatenate([np.append(m @ rows, m.sum() - total) for m, rows, total in masses])
-
-    def balance_slopes(x):
-        from scipy.linalg import block_diag
-
-        masses = zip(model.split(weights * np.exp(x[:n])), whitened(x[n:]), strict=True)
-        by_weight = block_diag(*[np.vstack([rows.T * m, m]) for m, rows in masses])
-        moves = 1e-5 * np.eye(len(x))[n:]
-        return np.column_stack(
-            [by_weight, *((balance(x + m) - balance(x - m)) / 2e-5 for m in moves)]
-        )
-
-    spend = np.append(2 * weights, 0 * aim)
-    constraints = [
-        {"type": "eq", "fun": balance, "jac": balance_slopes},
-        {"type": "ineq", "fun": lambda x: budget + spend @ x, "jac": lambda x: spend},
-    ]
-    best, objective = -np.inf, np.append(np.zeros(n), -aim)
-    origin = np.log(
-        fit.probabilities / weights * np.repeat(model.totals, [k for k, _ in model.shapes])
-    )
-    for attempt in range(tries):
-        start = np.append(origin + (0.7 * rng.normal(size=n) if attempt else 0), 0 * aim)
-        with np.errstate(all="ignore"):
-            x = optimize.minimize(
-                lambda x: objective @ x,
-                start,
-                jac=lambda x: objective,
-                method="SLSQP",
-                constraints=constraints,
-                bounds=[(-40, 8)] * n + [(None, None)] * len(aim),
-                options={"maxiter": 150, "ftol": 1e-10},
-            ).x
-            theta = fit.estimate + factor @ x[n:]
-            parts = whitened(x[n:])
-            sizes = np.concatenate([np.append(np.abs(rows).mean(axis=0), 1.0) for rows in parts])
-            feasible = (
-                np.abs(balance(x)) < 1e-6 * np.minimum(sizes, 1)
-            ).all() and budget + spend @ x > -1e-7
-        if feasible and ((model.bounds[:, 0] <= theta) & (theta <= model.bounds[:, 1])).all():
-            best = max(best, aim @ x[n:])
-    return best
-
-
 def some_distribution_fits(model, rng, tries=30):
     """Whether least squares, over positive probabilities and theta, can zero the mean row."""
     (n, _), scale = model.shapes[0], np.abs(model.start) + 1e-300
@@ -185,6 +110,15 @@ def some_distribution_fits(model, rng, tries=30):
             if np.isfinite(rows(x)).all() and hull_margin(rows(x)) > 1e-6:
                 return True
     return False
+
+
+def judge_estimate(fit, rng):
+    """With spare equations, no other optimiser finds a lower statistic."""
+    if fit.df > 0:
+        theirs = (lowest if fit.adjuster == "none" else lowest_adjusted)(fit, rng)
+        if theirs < fit.statistic - 1e-3:
+            return f"the estimate gives {fit.statistic}, but another optimiser finds {theirs}"
+    return None
 
 
 def judge_interval(fit, position, ends, is_open, rng):
@@ -211,11 +145,11 @@ def judge_interval(fit, position, ends, is_open, rng):
         resolution = 100 * np.spacing(abs(end)) / abs(end - centre)
         if not abs(result.statistic - cutoff) < 1e-4 + resolution:
             return f"the test at an end gives {result.statistic}"
-        if fit.df + len(fit.names) < model.r:
-            continue
         theta = np.array(list(result.params.values()))
         if result.probabilities is None:
-            if complaint := judge_adjusted_end(fit, position, theta, cutoff, rng):
+            if not is_pinned(fit) and (
+                complaint := judge_adjusted_end(fit, position, theta, cutoff, rng)
+            ):
                 return complaint
             continue
         nudged = [model.rows(theta + move) for move in np.diag(4 * np.spacing(theta))]

@@ -58,6 +58,8 @@ def check_equation(kind, rng, used):
         if adjuster != "none" or judges.some_distribution_fits(Model(equation), rng):
             raise
         return "infeasible", ""
+    if complaint := judges.judge_estimate(fit, rng.spawn(1)[0]):
+        return "warned" if len(fit.minima) > 1 else "wrong", complaint
     position = int(rng.integers(len(fit.names)))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", el.ElframeWarning)

@@ -78,6 +78,8 @@ def independent_columns(rows: Array) -> Indices:
             return np.arange(rows.shape[1])
     balanced = _balanced(rows)
     triangle = r_factor(balanced)
+    if len(triangle) == rows.shape[1] and (np.abs(triangle.diagonal()) > RANK_TOLERANCE).all():
+        return np.arange(len(triangle))
     kept: list[int] = []
     for column in range(rows.shape[1]):
         if len(kept) < len(triangle):

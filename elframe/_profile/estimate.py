@@ -22,6 +22,7 @@ from elframe._solver.dual import Dual
 from elframe._types import EPS, Array
 
 _PULLS = (1.0, 4.0, 0.1)  # continuations that begin differently can end in different minima
+_WEAK_PULL, _SLIGHT = 0.01, 0.05
 _MAX_VALLEYS = 4
 _NO_TARGET = np.empty(0)
 
@@ -86,7 +87,9 @@ def _lower_minima(best: Optimum) -> list[Optimum]:
     """Minima below ``best`` in other valleys, each found from the scouts of the one before."""
     found: list[Optimum] = []
     while best.point.value > 0 and len(found) < _MAX_VALLEYS:
-        others = _descents(best.likelihood, scouts(best.likelihood), _PULLS[:1], best.point.value)
+        # Near the hull, the feasible thetas form islands, which a strong pull smooths into one.
+        pulls = (_PULLS[0], _WEAK_PULL) if best.point.least_tilt < _SLIGHT else _PULLS[:1]
+        others = _descents(best.likelihood, scouts(best.likelihood), pulls, best.point.value)
         if not others:
             break
         found.append(best := min(others, key=lambda optimum: optimum.point.value))
@@ -152,6 +155,9 @@ def _reframed(likelihood: Likelihood, point: Point) -> Optimum | None:
     reframed = Likelihood(model, likelihood.adjustment, frame)
     if _is_root(frame) and (root := root_point(reframed, theta)).value == 0:
         return Optimum(reframed, root)
+    if reframed.pins is not None and likelihood.pins is None:
+        # The descent stopped on meeting a pin, and has yet to go along it.
+        return next(iter(_descents(reframed, [theta], _PULLS[:1])), None)
     has_spare_equations = frame.rank > frame.covariance_factor().shape[1]
     on_bound = (theta[:, None] == model.bounds).any()
     if not (

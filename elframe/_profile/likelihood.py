@@ -39,6 +39,11 @@ class Point(NamedTuple):
     def rank(self) -> int:
         return sum(dual.rank for dual in self.duals)
 
+    @property
+    def least_tilt(self) -> float:
+        """The least probability, relative to its plain share. It vanishes at the hull."""
+        return min((dual.tilt[dual.tilt > 0].min(initial=1.0) for dual in self.duals), default=1.0)
+
 
 class Expansion(NamedTuple):
     """Derivatives of the statistic at a point, in frame coordinates."""

@@ -35,7 +35,7 @@ class Profile(Path):
         super().__init__(likelihood, restriction)
         self._wary = self._profiles and may_be_rugged(likelihood)
         self._scouts = scouts(likelihood) if self._wary else []
-        self._warned: set[str] = set()
+        self._warned: set[str] = set()  # each doubt is told once, however many rays there are
 
     @property
     def rugged(self) -> bool:
@@ -125,9 +125,10 @@ class Profile(Path):
         rivals = [m.value - lowest.value for m in reading.minima if m.converged]
         if reading.on_plateau:
             self._warn(
-                f"The profile cannot be followed beyond theta = {lowest.point.theta}, where it has "
-                "levelled off or the adjuster governs it. The statistic there stands for all "
-                "values farther out, but need not equal theirs."
+                "The profile cannot be followed beyond theta = {}, where it has levelled off or "
+                "the adjuster governs it. The statistic there stands for all values farther out, "
+                "but need not equal theirs.",
+                lowest.point.theta,
             )
         elif lowest.outward is not None and self.likelihood.adjustment.adds_rows:
             self._warn(
@@ -136,8 +137,9 @@ class Profile(Path):
             )
         elif reading.remote < lowest.value - 1e-2:
             self._warn(
-                f"Far from the estimate the adjuster lowers the statistic to {reading.remote:.3g}, "
-                "by outweighing single rows that are huge there. Those minima are not counted."
+                "Far from the estimate the adjuster lowers the statistic to {:.3g}, by outweighing "
+                "single rows that are huge there. Those minima are not counted.",
+                reading.remote,
             )
         elif reading.lost is not None or any(1e-2 < gap < _CLOSE_RIVAL for gap in rivals):
             self._warn(
@@ -150,14 +152,15 @@ class Profile(Path):
         self._warn(
             "The values that the test accepts come in pieces. The interval spans those found."
             if spanned
-            else f"The test accepts {accepted} too, beyond the end of the interval: the adjuster "
-            "lowers the statistic far from the data. The interval is the piece around the estimate."
+            else "The test accepts {} too, beyond the end of the interval: the adjuster lowers the "
+            "statistic far from the data. The interval is the piece around the estimate.",
+            accepted,
         )
 
-    def _warn(self, message: str) -> None:
-        if (kind := message[:16]) not in self._warned:  # once, however many rays there are
-            self._warned.add(kind)
-            warn(message, MultipleMinimaWarning)
+    def _warn(self, template: str, *values: object) -> None:
+        if template not in self._warned:
+            self._warned.add(template)
+            warn(template.format(*values), MultipleMinimaWarning)
 
     def _from_anywhere(self, near: list[Array], target: Array) -> list[Minimum]:
         """Search from the points of the surface nearest to ``near``, and with the least mean."""
@@ -180,7 +183,7 @@ def _lowest(minima: list[Minimum]) -> Minimum | None:
 
 def _on_the_hull(point: Point) -> bool:
     """Whether only rounding, in meeting the pins, has put a point inside."""
-    return any((dual.tilt[dual.tilt > 0] < 1e-7).any() for dual in point.duals)
+    return point.least_tilt < 1e-7
 
 
 def _outside(theta: Array) -> Point:

@@ -39,6 +39,11 @@ class Reading(NamedTuple):
     def value(self) -> float:
         return np.inf if (lowest := self.lowest) is None else lowest.value
 
+    @property
+    def unsettled(self) -> bool:
+        """Whether the descent of the lowest valley stopped short."""
+        return bool(self.minima) and not (self.minima[0].converged or self.on_plateau)
+
     def stays_below(self, cutoff: float) -> bool:
         return self.plateau is not None and self.plateau.value < cutoff
 

@@ -156,8 +156,16 @@ def _crossing(
         gap = min(max(lowest.value - ray.floor, 0.0) / rise, 4.0) ** 0.5 - 1
         return 0.0 if abs(gap) < 1e-9 else gap
 
+    def excess_unless_noise(distance: float) -> float:
+        gap = excess(distance)
+        unsettled = [s for s in readings if readings[s].unsettled and readings[distance].unsettled]
+        # Bisecting among descents that stop short would only chase their noise.
+        return 0.0 if sum(abs(s - distance) < 1e-2 * distance for s in unsettled) > 3 else gap
+
     spacing = ray.spacing(inner.distance) / 4 or 1e-300
-    distance = optimize.brentq(excess, *readings, xtol=spacing, rtol=4 * EPS, disp=False)
+    distance = optimize.brentq(
+        excess_unless_noise, *readings, xtol=spacing, rtol=4 * EPS, disp=False
+    )
     for reading in readings.values():
         if reading.stays_below(cutoff):
             profile.warn_of(reading)

@@ -27,6 +27,9 @@ KINDS_OF_FAULT = {
     "a valley that rises like a wall at a bound": (10, 3479),
     "a ridge on the way to a bound at which the rows diverge": (11, 2546),
     "a test that leaps to the hull beside a row that fits exactly": (12, 3393),
+    "a pin that is level at the estimate, and sharply bent": (12, 2839),
+    "an estimate on a second island of feasible values": (11, 5749),
+    "an estimate that meets a pin on the way down": (12, 2282),
 }
 
 

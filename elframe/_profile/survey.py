@@ -145,7 +145,7 @@ class Survey:
         room = ray.limit - last.distance
         if distance == ray.limit and room > 1e-7 * ray.limit and self._diverges_at_limit(last):
             distance = last.distance + 0.7 * room  # much can happen on the way to such a bound
-        valleys = last.reading.minima[: None if self._looks_at(distance) else 2]
+        valleys = last.reading.minima
         arrived, end = beam.carry(self._path, valleys, ray.target(distance))
         low = self._looks_at(distance) and valleys[0].value < ray.floor + FAR_RISE / 2
         if low and end is not None and not arrived and end.value > valleys[0].value + AT_THE_HULL:

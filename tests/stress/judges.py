@@ -112,6 +112,26 @@ def some_distribution_fits(model, rng, tries=30):
     return False
 
 
+def _rounding(model, theta):
+    """For each part, how far the last digits of theta move each column."""
+    nudged = zip(
+        *(model.rows(theta + move) for move in np.diag(4 * np.spacing(theta))), strict=True
+    )
+    return [
+        np.nan_to_num(np.abs(np.array(others) - rows)).max(axis=1).sum(axis=0)
+        for rows, others in zip(model.rows(theta), nudged, strict=True)
+    ]
+
+
+def has_full_rank(model, theta):
+    """Whether the columns are independent, and each varies by far more than its rounding."""
+    return all(
+        (np.ptp(rows, axis=0) > 1e4 * rounding).all()
+        and np.linalg.matrix_rank(rows / np.abs(rows).max(axis=0), 1e-8) == rows.shape[1]
+        for rows, rounding in zip(model.rows(theta), _rounding(model, theta), strict=True)
+    )
+
+
 def judge_estimate(fit, rng):
     """With spare equations, no other optimiser finds a lower statistic."""
     if fit.df > 0:
@@ -152,13 +172,11 @@ def judge_interval(fit, position, ends, is_open, rng):
             ):
                 return complaint
             continue
-        nudged = [model.rows(theta + move) for move in np.diag(4 * np.spacing(theta))]
         parts = zip(
             model.rows(theta), model.weights, model.split(result.probabilities), strict=True
         )
         whole = (fit.statistic + result.statistic) / model.statistic_scale
-        for k, (rows, weights, p) in enumerate(parts):
-            rounding = sum(np.nan_to_num(np.abs(other[k] - rows)).max(axis=0) for other in nudged)
+        for (rows, weights, p), rounding in zip(parts, _rounding(model, theta), strict=True):
             if complaint := primal_complaint(
                 rows, weights, p, whole if len(model.shapes) == 1 else None, rounding
             ):

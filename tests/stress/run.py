@@ -67,14 +67,8 @@ def check_equation(kind, rng, used):
     warned = {warning.category for warning in caught}
     used["cautioned"] = el.MultipleMinimaWarning in warned
     if np.isnan(ends).any():
-        rows = fit.model.rows(fit.estimate)
-        full = all(
-            np.linalg.matrix_rank(g / (np.abs(g).max(axis=0) + 1e-300), 1e-8) == g.shape[1]
-            and np.ptp(g, axis=0).all()
-            for g in rows
-        )
-        sizable = min(np.abs(g).max(axis=0).min() for g in rows) > 1e-9 * np.abs(fit.estimate).max()
-        return ("wrong", "NaN on rows of full rank") if full and sizable else ("degenerate", "")
+        full = judges.has_full_rank(fit.model, fit.estimate)
+        return ("wrong", "NaN on rows of full rank") if full else ("degenerate", "")
     if kind == "quantile":
         expected = judges.quantile_interval(equation._x, equation._q, stats.chi2.ppf(0.95, 1))
         return verdict(None if tuple(ends) == expected else f"{ends} is not {expected}")

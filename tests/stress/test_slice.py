@@ -30,6 +30,7 @@ KINDS_OF_FAULT = {
     "a pin that is level at the estimate, and sharply bent": (12, 2839),
     "an estimate on a second island of feasible values": (11, 5749),
     "an estimate that meets a pin on the way down": (12, 2282),
+    "a third valley that becomes the lowest far out": (13, 7337),
 }
 
 
@@ -44,5 +45,12 @@ def test_a_kind_of_fault(seed, number):
     assert check(seed, number)[2:4] == ("right", "")
 
 
-def test_a_two_valued_variance_at_its_greatest_is_degenerate_with_differenced_rows():
-    assert check(8, 3530)[2] == "degenerate"
+DEGENERATE = {
+    "a two-valued variance at its greatest, with differenced rows": (8, 3530),
+    "a predictor that is huge in one row and zero in the rest": (13, 8359),
+}
+
+
+@pytest.mark.parametrize(("seed", "number"), DEGENERATE.values(), ids=DEGENERATE)
+def test_a_degenerate_problem(seed, number):
+    assert check(seed, number)[2] == "degenerate"

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from elframe._linalg import all_finite, identity, norm
+from elframe._profile.bend import balance, moved_tilts
 from elframe._profile.curvature import bounded_step, positive_curvature, second_order
 from elframe._profile.likelihood import Expansion, Likelihood, Point
 from elframe._profile.restriction import Axes, Surface
@@ -14,6 +15,7 @@ _MAX_STEPS, _ROUGH_STEPS, _SHORTENINGS = 100, 15, 16
 _TOLERANCE = 1e-11  # on the Newton decrement, which is twice what is left to gain
 _ROUGH_TOLERANCE = 1e-3
 _NOISE = 1e-6  # a gain this small may be hidden by rounding in the rows
+_NARROW = 100.0  # curvature, which at the estimate is 2 in every direction
 _NO_CURVATURE = np.empty((0, 0))
 
 
@@ -150,15 +152,28 @@ class Line(NamedTuple):
             return None
         return self.likelihood.explore(theta, predict_multipliers(self.origin, move))
 
+    def bent(self, move: Array) -> Point | None:
+        """As `at`, but keeping to a narrow, curved valley of unadjusted rows. None elsewhere."""
+        likelihood, origin = self.likelihood, self.origin
+        if likelihood.model.affine or likelihood.adjustment.adds_rows or likelihood.pins:
+            return None
+        if not origin.curvature.trace() > _NARROW:
+            return None
+        if (theta := self._theta(move)) is not None:
+            tilts = moved_tilts(likelihood, origin.point, origin.expansion, move)
+            theta = balance(likelihood, self.surface, self.target, theta, tilts, norm(move))
+        return None if theta is None else likelihood.at(theta)
+
     def backtrack(self, move: Array, gain: float) -> tuple[Point, float] | None:
         """The first shortening of ``move`` to give a share of the promised gain, and its length."""
         value = self.origin.point.value
         for _ in range(_SHORTENINGS):
             if not gain > 1e-13 * (1 + value):
                 break
-            point = self.at(move)
-            if point is not None and point.solved and point.value < value - 0.01 * gain:
-                return point, norm(move)
+            for way in (self.at, self.bent):
+                point = way(move)
+                if point is not None and point.solved and point.value < value - 0.01 * gain:
+                    return point, norm(move)
             move, gain = move / 3, gain / 3
         return None
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from elframe._linalg import norm
-from elframe._profile.descent import Minimum, descend, edge_between, predict_multipliers
+from elframe._profile.descent import Line, Minimum, descend, edge_between, predict_multipliers
 from elframe._profile.likelihood import Likelihood, Point
 from elframe._profile.restriction import Restriction, Surface
 from elframe._types import Array
@@ -91,6 +91,9 @@ class Path:
             fair = any(point.value < origin.value + 1 for point in points)
             if origin.outward is not None or (origin.behind is not None and not fair):
                 points += self._by_the_edge(theta, origin.axes.tangent[:, 0] * norm(move), target)
+        high = origin.value + origin.expansion.gradient.dot(move) + 1
+        if origin.behind is not None and not any(p.value < high for p in points):
+            points += filter(None, [Line(likelihood, self.surface, target, origin).bent(move)])
         points = sorted((point for point in points if point.solved), key=lambda point: point.value)
         del points[1:]  # the descent frees each point's rows as it leaves it
         if not points:

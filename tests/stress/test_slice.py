@@ -31,6 +31,7 @@ KINDS_OF_FAULT = {
     "an estimate on a second island of feasible values": (11, 5749),
     "an estimate that meets a pin on the way down": (12, 2282),
     "a third valley that becomes the lowest far out": (13, 7337),
+    "a narrow valley that curves out of the hull": (13, 3539),
 }
 
 

@@ -44,7 +44,7 @@ def balance(
         if (system := _whitened_sums(likelihood, theta, tilts)) is None:
             return None
         slope = system[:, 1:] @ tangent
-        step = np.linalg.lstsq(slope, -system[:, 0])[0]
+        step = np.asarray(np.linalg.lstsq(slope, -system[:, 0])[0], dtype=np.float64)
         if not norm(step) <= reach:
             return None
         moved = surface.project(theta + likelihood.basis @ (tangent @ step), target)

@@ -152,16 +152,22 @@ class Line(NamedTuple):
             return None
         return self.likelihood.explore(theta, predict_multipliers(self.origin, move))
 
-    def bent(self, move: Array) -> Point | None:
-        """As `at`, but keeping to a narrow, curved valley of unadjusted rows. None elsewhere."""
+    @property
+    def narrow(self) -> bool:
+        """Whether the valley is steep across, and of unadjusted rows that let it curve."""
+        likelihood = self.likelihood
+        plain = likelihood.pins is None and not likelihood.adjustment.adds_rows
+        return plain and not likelihood.model.affine and self.origin.curvature.trace() > _NARROW
+
+    def bent(self, move: Array, *, reweighted: bool = True) -> Point | None:
+        """As `at`, but brought back into a narrow valley, under new weights or the origin's."""
         likelihood, origin = self.likelihood, self.origin
-        if likelihood.model.affine or likelihood.adjustment.adds_rows or likelihood.pins:
+        if (theta := self._theta(move)) is None:
             return None
-        if not origin.curvature.trace() > _NARROW:
-            return None
-        if (theta := self._theta(move)) is not None:
+        tilts = [dual.tilt for dual in origin.point.duals]
+        if reweighted:
             tilts = moved_tilts(likelihood, origin.point, origin.expansion, move)
-            theta = balance(likelihood, self.surface, self.target, theta, tilts, norm(move))
+        theta = balance(likelihood, self.surface, self.target, theta, tilts, norm(move))
         return None if theta is None else likelihood.at(theta)
 
     def backtrack(self, move: Array, gain: float) -> tuple[Point, float] | None:
@@ -170,7 +176,7 @@ class Line(NamedTuple):
         for _ in range(_SHORTENINGS):
             if not gain > 1e-13 * (1 + value):
                 break
-            for way in (self.at, self.bent):
+            for way in (self.at, self.bent) if self.narrow else (self.at,):
                 point = way(move)
                 if point is not None and point.solved and point.value < value - 0.01 * gain:
                     return point, norm(move)

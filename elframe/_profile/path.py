@@ -91,15 +91,24 @@ class Path:
             fair = any(point.value < origin.value + 1 for point in points)
             if origin.outward is not None or (origin.behind is not None and not fair):
                 points += self._by_the_edge(theta, origin.axes.tangent[:, 0] * norm(move), target)
-        high = origin.value + origin.expansion.gradient.dot(move) + 1
-        if origin.behind is not None and not any(p.value < high for p in points):
-            points += filter(None, [Line(likelihood, self.surface, target, origin).bent(move)])
+        if (line := Line(likelihood, self.surface, target, origin)).narrow:
+            high = origin.value + origin.expansion.gradient.dot(move) + 1
+            if not any(point.value < high for point in points):
+                points += self._along_narrows(line)
         points = sorted((point for point in points if point.solved), key=lambda point: point.value)
         del points[1:]  # the descent frees each point's rows as it leaves it
         if not points:
             return None
         found = descend(likelihood, self.surface, target, points.pop(), aim=aim, rough=rough)
         return found._replace(behind=origin.point.theta)
+
+    def _along_narrows(self, line: Line) -> list[Point]:
+        """A prediction that needs no second derivatives, which are noise in a narrow valley."""
+        origin, tangent = line.origin, line.origin.axes.tangent
+        move = origin.axes.normal.dot(line.target - self.restriction(origin.point.theta))
+        stiffness = tangent.T @ origin.expansion.gauss
+        move = move - tangent @ np.linalg.lstsq(stiffness @ tangent, stiffness @ move)[0]
+        return [] if (found := line.bent(move, reweighted=False)) is None else [found]
 
     def _by_the_edge(self, theta: Array, sideways: Array, target: Array) -> list[Point]:
         """Points ever closer to the edge of the domain, where it is nearest to theta.

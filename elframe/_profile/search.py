@@ -13,6 +13,7 @@ from elframe._types import EPS, Array
 
 _QUICK_STEPS, _QUICK_REACH = 20, 30.0
 _TOLERANCE = 5e-5  # on the statistic, relative to the cut-off; a last Newton step squares it
+_MET = 1e-5  # the same where no such step follows; a wider gap is a jump
 # An end is infinite if, beyond so many standard errors, doubling the distance moves the statistic
 # by less than this share of the gap to the cut-off.
 _FAR, _LEVEL = 1e3, 1e-4
@@ -174,7 +175,7 @@ def _crossing(
     if (found := reading.lowest) is not None and found.converged:
         coarse = abs(profile.slope(found, ray.direction)) * ray.spacing(distance)
         coarse = coarse if found.outward is None else 0.0
-        close = abs(found.value - cutoff) < _TOLERANCE * rise + coarse
+        close = abs(found.value - cutoff) < _MET * rise + coarse
         if close and profile.likelihood.holds(found.point):
             profile.warn_of(reading)
             return End(distance, closed=True)

@@ -14,7 +14,7 @@ from scipy import optimize
 
 import elframe as el
 from oracles import CUTOFF, column_statistic, mean_interval
-from stress import judges, problems
+from stress import judges, primal, problems
 
 pytestmark = pytest.mark.filterwarnings("ignore::elframe.MultipleMinimaWarning")
 
@@ -167,3 +167,18 @@ def test_equations_redundant_only_at_the_estimate_are_not_called_outside_the_hul
     assert el.evaluate(fit.equation, near.estimate).status == "converged"
     with pytest.raises(el.ConvergenceError):
         fit.test(near.estimate)
+
+
+@pytest.mark.filterwarnings("ignore::elframe.ElframeWarning")
+def test_a_correlation_with_two_equal_groups_has_the_ends_of_the_definition(rng):
+    x = np.repeat([0.0, 1.0], 6)  # so that the standard deviation of x is at its greatest
+    fit = el.fit("correlation", x, x + rng.normal(size=12))
+    ends = np.array(fit.confidence_interval(parameter=0))
+    reach = [primal.farthest(fit, 0, sign, CUTOFF, rng) for sign in (-1, 1)]
+    assert_allclose(np.abs(ends - fit.estimate[0]) / fit.standard_errors[0], reach, rtol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::elframe.ElframeWarning")
+def test_the_estimate_is_on_the_lowest_island_of_feasible_values(rng):
+    fit = el.fit(stress_equation("iv", 11, 5749))
+    assert_allclose(fit.statistic, primal.lowest(fit, rng, tries=10), rtol=1e-6)

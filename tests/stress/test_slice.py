@@ -28,10 +28,10 @@ KINDS_OF_FAULT = {
     "a ridge on the way to a bound at which the rows diverge": (11, 2546),
     "a test that leaps to the hull beside a row that fits exactly": (12, 3393),
     "a pin that is level at the estimate, and sharply bent": (12, 2839),
-    "an estimate on a second island of feasible values": (11, 5749),
     "an estimate that meets a pin on the way down": (12, 2282),
     "a third valley that becomes the lowest far out": (13, 7337),
     "a narrow valley that curves out of the hull": (13, 3539),
+    "a valley too narrow for its second derivatives to guide a step": (14, 5806),
 }
 
 

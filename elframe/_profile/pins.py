@@ -4,18 +4,43 @@ When a combination of columns is the same in every row, as for the mean of a con
 variance of a 0/1 variable, it is no longer a moment condition but an exact constraint on theta.
 """
 
+import contextlib
 import functools
 
 import attrs
 import numpy as np
 
-from elframe._differences import differentiate_function
-from elframe._linalg import null_space, r_factor
+from elframe._errors import ConvergenceError
+from elframe._jacobian import Jacobian
+from elframe._linalg import all_finite, null_space, r_factor
 from elframe._model import Model
 from elframe._profile.frame import PIN_TOLERANCE, Linearisation, Whitening
 from elframe._types import EPS, Array
 
 _BEND_STEP, _SHARP = 0.1, 100.0
+
+
+class _Regression:
+    """One part's dropped columns on its kept ones. The intercepts are in standard errors."""
+
+    def __init__(self, rows: Array, weights: Array, whitening: Whitening) -> None:
+        kept, dropped, sizes = whitening.columns, whitening.dropped, whitening.sizes
+        total, roots = weights.sum(), np.sqrt(weights)
+        mean = weights @ rows / total / sizes
+        centred = (rows / sizes - mean) * roots[:, None]
+        if not all_finite(centred):
+            self.intercepts = np.full(len(dropped), np.nan)
+            return
+        inverse = np.linalg.pinv(centred[:, kept], rtol=len(rows) * EPS)
+        self._combinations = np.eye(len(sizes))[:, dropped]
+        self._combinations[kept] = -inverse @ centred[:, dropped]
+        self.intercepts = mean @ self._combinations * total**0.5
+        self._combinations *= total**0.5 / sizes[:, None]
+        self._shares = weights / total - mean[kept] @ inverse * roots
+
+    def gradient(self, jacobian: Jacobian) -> Array:
+        """Exact wherever the combinations are the same in every row."""
+        return np.asarray(self._combinations.T @ jacobian.total(self._shares))
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -37,24 +62,19 @@ class Pins:
 
     def values(self, theta: Array) -> Array:
         """The dropped columns' means, less what the kept columns explain of them."""
-        found = []
-        for rows, weights, whitening in zip(
-            self.model.rows(theta), self.model.weights, self.whitenings, strict=True
-        ):
-            kept, dropped, sizes = whitening.columns, whitening.dropped, whitening.sizes
-            if not np.isfinite(rows).all():
-                found.append(np.full(len(dropped), np.nan))
-                continue
-            mean = weights @ rows / weights.sum()
-            centred = (rows - mean) * np.sqrt(weights)[:, None] / sizes
-            slopes = np.linalg.lstsq(centred[:, kept], centred[:, dropped], rcond=None)[0]
-            left = mean[dropped] / sizes[dropped] - (mean[kept] / sizes[kept]) @ slopes
-            found.append(left * weights.sum() ** 0.5)
-        return np.concatenate(found)
+        parts = zip(self.model.rows(theta), self.model.weights, self.whitenings, strict=True)
+        return np.concatenate([_Regression(*part).intercepts for part in parts])
 
     def gradient(self, theta: Array) -> Array:
         """In frame coordinates, with the rounding in truly redundant combinations removed."""
-        slope = differentiate_function(self.values, theta, self.basis)
+        model = self.model
+        parts = zip(model.rows(theta), model.weights, self.whitenings, strict=True)
+        regressions = [_Regression(*part) for part in parts]
+        slope = np.full((sum(len(r.intercepts) for r in regressions), len(theta)), np.nan)
+        if all_finite(*(r.intercepts for r in regressions)):
+            with contextlib.suppress(ConvergenceError):  # rows too flat to difference
+                pairs = zip(regressions, model.jacobians(theta, self.basis), strict=True)
+                slope = np.vstack([r.gradient(jacobian) for r, jacobian in pairs])
         if not np.isfinite(slope).all():
             return np.zeros_like(slope)
         left, values, right = np.linalg.svd(slope, full_matrices=False)

@@ -24,7 +24,9 @@ class Primal:
             errors = np.nan_to_num(fit.standard_errors)
             self.factor = np.diag(np.where(errors > 0, errors, np.abs(fit.estimate) + 1e-300))
             parts = fit.model.rows(fit.estimate + 0.1 * self.factor.diagonal())
-        self.whiteners = [_whitener(rows) for rows in parts]
+            self.whiteners = [np.diag(1 / (np.abs(rows).max(axis=0) + 1e-300)) for rows in parts]
+        else:
+            self.whiteners = [_whitener(rows) for rows in parts]
         self.n, self.p = len(self.weights), self.factor.shape[1]
         self.cost = np.append(-2 * self.model.statistic_scale * self.weights, np.zeros(self.p))
         """The statistic is `cost @ x`."""

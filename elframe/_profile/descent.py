@@ -15,7 +15,7 @@ _MAX_STEPS, _ROUGH_STEPS, _SHORTENINGS = 100, 15, 16
 _TOLERANCE = 1e-11  # on the Newton decrement, which is twice what is left to gain
 _ROUGH_TOLERANCE = 1e-3
 _NOISE = 1e-6  # a gain this small may be hidden by rounding in the rows
-_NARROW = 100.0  # curvature, which at the estimate is 2 in every direction
+_NARROW = 100.0  # the curvature of up to ten directions together; each has 2 at the estimate
 _NO_CURVATURE = np.empty((0, 0))
 
 
@@ -155,9 +155,10 @@ class Line(NamedTuple):
     @property
     def narrow(self) -> bool:
         """Whether the valley is steep across, and of unadjusted rows that let it curve."""
-        likelihood = self.likelihood
-        plain = likelihood.pins is None and not likelihood.adjustment.adds_rows
-        return plain and not likelihood.model.affine and self.origin.curvature.trace() > _NARROW
+        likelihood, curvature = self.likelihood, self.origin.curvature
+        if likelihood.model.affine or likelihood.adjustment.adds_rows or likelihood.pins:
+            return False
+        return bool(curvature.trace() > _NARROW * max(1, len(curvature) / 10))
 
     def bent(self, move: Array, *, reweighted: bool = True) -> Point | None:
         """As `at`, but brought back into a narrow valley, under new weights or the origin's."""

@@ -60,20 +60,21 @@ class Pins:
         noise = 1e-7 + 64 * EPS * float(resolution.max())
         return cls(model, frame.whitenings, frame.theta, frame.basis, noise)
 
+    def _regressions(self, theta: Array) -> list[_Regression]:
+        parts = zip(self.model.rows(theta), self.model.weights, self.whitenings, strict=True)
+        return [_Regression(*part) for part in parts]
+
     def values(self, theta: Array) -> Array:
         """The dropped columns' means, less what the kept columns explain of them."""
-        parts = zip(self.model.rows(theta), self.model.weights, self.whitenings, strict=True)
-        return np.concatenate([_Regression(*part).intercepts for part in parts])
+        return np.concatenate([r.intercepts for r in self._regressions(theta)])
 
     def gradient(self, theta: Array) -> Array:
         """In frame coordinates, with the rounding in truly redundant combinations removed."""
-        model = self.model
-        parts = zip(model.rows(theta), model.weights, self.whitenings, strict=True)
-        regressions = [_Regression(*part) for part in parts]
+        regressions = self._regressions(theta)
         slope = np.full((sum(len(r.intercepts) for r in regressions), len(theta)), np.nan)
         if all_finite(*(r.intercepts for r in regressions)):
             with contextlib.suppress(ConvergenceError):  # rows too flat to difference
-                pairs = zip(regressions, model.jacobians(theta, self.basis), strict=True)
+                pairs = zip(regressions, self.model.jacobians(theta, self.basis), strict=True)
                 slope = np.vstack([r.gradient(jacobian) for r, jacobian in pairs])
         if not np.isfinite(slope).all():
             return np.zeros_like(slope)

@@ -159,9 +159,11 @@ def _crossing(
 
     def excess_unless_noise(distance: float) -> float:
         gap = excess(distance)
-        unsettled = [s for s in readings if readings[s].unsettled and readings[distance].unsettled]
+        if not readings[distance].unsettled:
+            return gap
         # Bisecting among descents that stop short would only chase their noise.
-        return 0.0 if sum(abs(s - distance) < 1e-2 * distance for s in unsettled) > 3 else gap
+        near = [reading for s, reading in readings.items() if abs(s - distance) < 1e-2 * distance]
+        return 0.0 if sum(reading.unsettled for reading in near) > 3 else gap
 
     spacing = ray.spacing(inner.distance) / 4 or 1e-300
     distance = optimize.brentq(

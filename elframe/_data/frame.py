@@ -11,13 +11,7 @@ from elframe._data.labels import as_labels, index_of
 from elframe._support.extras import require
 
 
-def read_frame(
-    table: Any,
-    columns: Iterable[Any] | None = None,
-    *,
-    floats: Iterable[Any] = (),
-    name: str = "data",
-) -> Any:
+def read_frame(table: Any, columns: Iterable[Any] | None = None, *, name: str = "data") -> Any:
     """Some columns of any table, copied into a pandas frame. Other columns are not looked at.
 
     Integers become int64 and other numbers float64. Integers and booleans with missing values
@@ -31,9 +25,6 @@ def read_frame(
         A data frame of pandas, polars or pyarrow, a dict of columns, or a structured array.
     columns
         Names from `column_names`; all of them by default.
-    floats
-        The columns to make float64 even if they hold integers or booleans. Use it for those that
-        enter arithmetic, since the fourth power of 60,000 overflows int64, and True + True is True.
     name
         What errors should call the table.
 
@@ -52,14 +43,13 @@ def read_frame(
         n = check_same_length({f"{name}[{key!r}]": len(column) for key, column in read.items()})
     else:
         n = len(select_columns(table, names[:1], name)[names[0]]) if names else 0
-    widened = set(floats)
     frame = pandas.DataFrame(
-        {key: as_series(column, key in widened) for key, column in read.items()}, index=range(n)
+        {key: as_series(column) for key, column in read.items()}, index=range(n)
     )
     return frame if index is None else frame.set_axis(index)
 
 
-def as_series(column: Column, floats: bool) -> Any:
+def as_series(column: Column) -> Any:
     """A pandas Series of a plain dtype, with its own memory."""
     pandas = require("pandas", "formula")
     if column.categories is not None:
@@ -68,8 +58,7 @@ def as_series(column: Column, floats: bool) -> Any:
             pandas.Categorical.from_codes(column.values.copy(), categories, column.ordered)
         )
     if column.numeric:
-        exact = not (floats or column.missing.any())
-        return pandas.Series(column.values.copy() if exact else column.floats())
+        return pandas.Series(column.floats() if column.missing.any() else column.values.copy())
     if column.values.dtype.kind in "mMc":
         return pandas.Series(column.values.copy()).mask(column.missing)
     items = np.where(column.missing, np.nan, as_labels(column.values))

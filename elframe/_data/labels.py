@@ -42,7 +42,7 @@ def join_labels(labels: Mapping[str, NDArray[Any]]) -> NDArray[Any]:
 
 
 def list_rows(flags: Any, index: Any = None) -> str:
-    """The first few flagged rows, by label where there are labels."""
+    """The first few flagged rows, for a message: by their labels in ``index``, or by position."""
     positions = np.flatnonzero(flags)
     shown = positions[:5].tolist() if index is None else list(index[positions[:5]])
     more = f" and {len(positions) - 5} more" if len(positions) > 5 else ""

@@ -136,7 +136,7 @@ def _widened_pandas(item: Any, largest_integer: float) -> Any:
     if column.numeric:
         plain = _widened_array(_plain(column), largest_integer)
     elif isinstance(item.dtype, pandas.ArrowDtype | pandas.StringDtype) and item.dtype.kind != "M":
-        plain = as_series(column, floats=False).values  # their comparisons give no plain booleans
+        plain = as_series(column).values  # their comparisons give no plain booleans
     else:
         return copy.deepcopy(item)
     if isinstance(item, pandas.Series):

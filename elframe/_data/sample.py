@@ -1,6 +1,6 @@
 """One sample of observations, read from the arguments of an equation's factory."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import attrs
@@ -17,24 +17,13 @@ from elframe._data.containers import (
 )
 from elframe._data.floats import as_floats, column_floats, has_increasing_numbers, stack_columns
 from elframe._data.groups import Groups, as_groups, read_ids
-from elframe._data.labels import join_labels, list_rows, shared_index
+from elframe._data.labels import list_rows, shared_index
 from elframe._data.weights import (
     as_counts,
     check_weights,
     warn_unless_frequencies,
-    weights_by_sample,
 )
 from elframe._support.types import Array, Indices
-
-__all__ = [
-    "Sample",
-    "SampleEquation",
-    "check_same_columns",
-    "join_inputs",
-    "join_labels",
-    "read_sample",
-    "weights_by_sample",
-]
 
 _Categories = Mapping[int, tuple[Any, ...]]
 
@@ -92,6 +81,16 @@ class Sample:
 
     def __len__(self) -> int:
         return len(self.labels)
+
+    @property
+    def n(self) -> float:
+        """The number of observations: the rows, counted with their frequencies."""
+        return float(len(self) if self.weights is None else self.weights.sum())
+
+    @property
+    def frequencies(self) -> Array:
+        """The weights, or 1 for each row if there are none."""
+        return np.ones(len(self)) if self.weights is None else self.weights
 
     def names(self, argument: str, stem: str) -> tuple[str, ...]:
         """An argument's column names, or else ``stem`` for one column and stem1, stem2, ..."""
@@ -303,37 +302,3 @@ class SampleEquation:
     def __init__(self, sample: Sample) -> None:
         self.weights, self.labels, self.n_omitted = sample.weights, sample.labels, sample.n_omitted
         self.kept, self.input_index = sample.kept, sample.input_index
-
-
-def check_same_columns(samples: Mapping[str, Sample]) -> None:
-    """Refuse two samples, each read under its own name, whose columns do not match."""
-    (name, first), (other, second) = samples.items()
-    widths, columns = (first[name].shape[1:], second[other].shape[1:]), first.columns[name]
-    if widths[0] != widths[1]:
-        raise ValueError(
-            f"{name} has {widths[0][0]} columns and {other} {widths[1][0]}; make them match."
-        )
-    if columns and len(columns) > 1 and second.columns[other] not in (None, columns):
-        raise ValueError(
-            f"{name} has the columns {columns} and {other} {second.columns[other]}; make them "
-            "match."
-        )
-    scales = first.ordinal.get(name, {}), second.ordinal.get(other, {})
-    if scales[0] != scales[1]:
-        listed = [" and ".join(map(str, scale.values())) or "none" for scale in scales]
-        raise ValueError(
-            f"The ordered categories of {name} are {listed[0]}, and those of {other} {listed[1]}. "
-            "Give both the same categories in the same order."
-        )
-
-
-def join_inputs(samples: Iterable[Sample]) -> tuple[Indices, Any]:
-    """``kept`` and ``input_index`` for an equation on several samples, inputs end to end."""
-    kept, indexes, n = [], [], 0
-    for sample in samples:
-        kept.append(n + sample.kept)
-        indexes.append(sample.input_index)
-        n += len(sample.input_index)
-    if any(isinstance(index, range) for index in indexes):
-        return np.concatenate(kept), range(n)
-    return np.concatenate(kept), indexes[0].append(indexes[1:])

@@ -68,7 +68,7 @@ class BatchModel:
             return [_repeated(jacobian, len(thetas)) for jacobian in self._constant]
         if many is not None and self.columns is None and weights is None and len(thetas) > 1:
             return [
-                OuterSlopes(_along(part, self.basis))
+                OuterSlopes(part.along(self.basis))
                 if isinstance(part, OuterJacobian)
                 else DenseSlopes(np.tensordot(part, self.basis, axes=1))
                 for part in _parts(many(thetas.copy()))
@@ -140,10 +140,6 @@ class BatchModel:
 
 def _parts(value: Any) -> tuple[Any, ...]:
     return value if isinstance(value, tuple) else (value,)
-
-
-def _along(jacobian: OuterJacobian, basis: Array) -> OuterJacobian:
-    return OuterJacobian(jacobian.left, (basis.T @ jacobian.right.T).T, jacobian.scale)
 
 
 def _moved(columns: Array, jacobian: Jacobian, moves: Array) -> Array:

@@ -123,7 +123,7 @@ class OuterJacobian(Jacobian):
         moved = np.einsum("...p,...p->...", self.right, vectors) * self.scale
         return np.asarray(self.left * moved[:, None])
 
-    def along(self, directions: Array) -> Jacobian:
+    def along(self, directions: Array) -> "OuterJacobian":
         return OuterJacobian(self.left, directions.T.dot(self.right.T).T, self.scale)
 
 

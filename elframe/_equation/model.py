@@ -8,15 +8,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from elframe._data.inputs import (
-    as_floats,
-    as_labels,
-    check_finite,
-    check_weights,
-    in_order,
-    list_rows,
-    read_bounds,
-)
+from elframe._data.checks import check_finite
+from elframe._data.floats import as_floats
+from elframe._data.labels import as_labels, list_rows
+from elframe._data.parameters import in_order, read_bounds
+from elframe._data.weights import check_weights
 from elframe._equation.differences import differentiate_rows
 from elframe._equation.jacobian import (
     DenseJacobian,

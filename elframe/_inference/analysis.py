@@ -30,11 +30,8 @@ class Analysis:
     def __init__(self, profiler: Profiler, calibrator: Calibrator, calibrator_name: str) -> None:
         self.profiler, self.calibrator, self.calibrator_name = profiler, calibrator, calibrator_name
         likelihood = profiler.likelihood
-        self.model, self.criterion, self.rank = (
-            likelihood.model,
-            likelihood.criterion,
-            likelihood.rank,
-        )
+        self.model, self.criterion = likelihood.model, likelihood.criterion
+        self.rank = likelihood.rank
         self.adjuster_name = likelihood.adjustment.name
         self.divergence_name = divergence_name(self.model, self.criterion)
         self.theta, self.factor = profiler.theta, profiler.factor
@@ -66,9 +63,9 @@ class Analysis:
 
     def standard_error(self, restriction: Restriction) -> float:
         """Of one function of the parameters; NaN for a step function, which has none."""
-        if self.factor is None:
-            return np.nan
-        return float(np.linalg.norm(restriction.gradient(self.theta, self.factor)))
+        return (
+            np.nan if self.factor is None else restriction.standard_error(self.theta, self.factor)
+        )
 
     def probabilities(self) -> Array:
         return plain_probabilities(self.profiler)

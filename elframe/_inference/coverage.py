@@ -10,11 +10,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from elframe._data.inputs import check_count, check_level
+from elframe._data.checks import check_count, check_level
 from elframe._errors import Status, quietly, warn
 from elframe._inference.replication import Outcome, Replicator
-from elframe._output.results import Result
-from elframe._output.table import Table
+from elframe._output.table import Table, TabularResult
 from elframe._plugins.registry import Registry
 from elframe._plugins.selection import choose, is_name_with_options
 from elframe._specs import EstimatingEquation
@@ -25,7 +24,7 @@ _REPLICATIONS_PER_TASK = 20
 
 
 @attrs.frozen(eq=False, repr=False)
-class Coverage(Result):
+class Coverage(TabularResult):
     """The result of a coverage study.
 
     Each figure is a number, or an array with an axis for each of ``adjuster``, ``calibrator``
@@ -55,16 +54,6 @@ class Coverage(Result):
     errors: dict[str, int]
     n_replications: int
     table: Table
-
-    def to_pandas(self) -> Any:
-        """The table as a `pandas.DataFrame`."""
-        return self.table.to_pandas()
-
-    def __repr__(self) -> str:
-        return repr(self.table)
-
-    def _repr_html_(self) -> str:
-        return self.table.to_html()
 
 
 def coverage(

@@ -77,10 +77,8 @@ def fit(
     with np.errstate(all="ignore"):
         try:
             profiler = find_estimate(model, criterion, guesses)
-        except (
-            ConvergenceError,
-            IncompatibleError,
-        ):  # a wrong Jacobian, or a step, may be the cause
+        except (ConvergenceError, IncompatibleError):
+            # A wrong Jacobian, or a step, may be the cause.
             check_no_jumps_near(model, guesses[0])
             check_users_rows(model, near_start(model))
             raise

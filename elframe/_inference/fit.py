@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from elframe._data.inputs import check_count, check_level
+from elframe._data.checks import check_count, check_level
 from elframe._equation.model import Model, capability
 from elframe._equation.quantity import Quantity
 from elframe._errors import Status, one_warning_of_a_kind, suggest

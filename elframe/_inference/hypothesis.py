@@ -47,10 +47,8 @@ class Hypothesis:
     ) -> None:
         self.model, self.df, self.n_profiled = model, df, n_profiled
         self.n = model.effective_n
-        self.adjuster, self.divergence = (
-            criterion.adjustment.name,
-            divergence_name(model, criterion),
-        )
+        self.adjuster = criterion.adjustment.name
+        self.divergence = divergence_name(model, criterion)
         self._criterion, self._restriction = criterion, restriction
         self._found, self._relative = profiler, relative
 

@@ -11,7 +11,7 @@ from elframe._inference import cautions
 from elframe._profile.profiler import SmoothProfiler
 from elframe._statistic.profiler import Profiler
 from elframe._statistic.restriction import Restriction
-from elframe._support.linalg import norm, r_factor
+from elframe._support.linalg import r_factor
 from elframe._support.types import Array, Flags
 
 
@@ -59,7 +59,7 @@ def wald_intervals(profiler: Profiler, restrictions: Sequence[Restriction], leve
             "method='profile', which is exact for it."
         )
     margins = special.ndtri(0.5 + level / 2) * np.array([-1, 1])
-    ends = [one(theta)[0] + norm(one.gradient(theta, factor)[0]) * margins for one in restrictions]
+    ends = [one(theta)[0] + one.standard_error(theta, factor) * margins for one in restrictions]
     return _within_bounds(profiler, restrictions, np.array(ends))
 
 

@@ -6,8 +6,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from elframe._data.inputs import as_floats, check_finite, check_number, in_order
-from elframe._data.parameters import labelled_items, row_order
+from elframe._data.checks import check_finite, check_number
+from elframe._data.floats import as_floats
+from elframe._data.parameters import in_order, labelled_items, row_order
 from elframe._equation.model import Model
 from elframe._errors import suggest
 from elframe._statistic.restriction import Restriction

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from elframe._data.inputs import as_floats, check_number, in_order
+from elframe._data.checks import check_number
+from elframe._data.floats import as_floats
+from elframe._data.parameters import in_order
 from elframe._equation.model import capability
 from elframe._equation.quantity import Quantity
 from elframe._errors import IncompatibleError

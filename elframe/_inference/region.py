@@ -6,7 +6,9 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from elframe._data.inputs import as_floats, check_finite, in_order
+from elframe._data.checks import check_finite
+from elframe._data.floats import as_floats
+from elframe._data.parameters import in_order
 from elframe._errors import ConvergenceError
 from elframe._inference.analysis import Analysis
 from elframe._inference.cautions import warn_degenerate

@@ -3,7 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from elframe._data.inputs import as_floats, check_finite, check_weights, shared_index
+from elframe._data.checks import check_finite
+from elframe._data.floats import as_floats
+from elframe._data.labels import shared_index
+from elframe._data.weights import check_weights
 from elframe._errors import ConvergenceError, RedundantEquationsWarning, Status, warn
 from elframe._plugins.registry import Registry
 from elframe._plugins.selection import choose

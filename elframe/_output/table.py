@@ -90,8 +90,34 @@ class Table(Result):
         return self.to_html()
 
 
+class TabularResult(Result):
+    """Base for a result with a field ``table``: it prints as that, and indexes its columns."""
+
+    __slots__ = ()
+    table: Table
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        return self.table[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.table
+
+    def to_pandas(self) -> Any:
+        """The table as a `pandas.DataFrame`."""
+        return self.table.to_pandas()
+
+    def _table_to_print(self) -> Table:
+        return self.table
+
+    def __repr__(self) -> str:
+        return repr(self._table_to_print())
+
+    def _repr_html_(self) -> str:
+        return self._table_to_print().to_html()
+
+
 @attrs.frozen(eq=False, repr=False)
-class Report(Result):
+class Report(TabularResult):
     """Base for a diagnostic's report, which prints as its table. A subclass can add a plot.
 
     To add fields, decorate the subclass with ``@attrs.frozen(eq=False, repr=False)``. The keyword
@@ -109,18 +135,8 @@ class Report(Result):
     flagged: tuple[Any, ...]
     _printed: Table | None = attrs.field(default=None, kw_only=True)
 
-    def to_pandas(self) -> Any:
-        """The table as a `pandas.DataFrame`."""
-        return self.table.to_pandas()
-
-    def _noted(self) -> Table:
+    def _table_to_print(self) -> Table:
         shown = ", ".join(map(label_text, self.flagged[:10])) + ", ..." * (len(self.flagged) > 10)
         note = [f"Flagged ({len(self.flagged)}): {shown}"] if self.flagged else []
         table = self.table if self._printed is None else self._printed
         return attrs.evolve(table, notes=[*table.notes, *note])
-
-    def __repr__(self) -> str:
-        return repr(self._noted())
-
-    def _repr_html_(self) -> str:
-        return self._noted().to_html()

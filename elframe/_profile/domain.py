@@ -18,10 +18,8 @@ from elframe._support.types import Array
 def move_within_domain(problems: Problems, thetas: Array, moves: Array) -> Points:
     """Evaluate after ``moves`` from inside the domain, or at its edge where they would leave it."""
     likelihood = problems.likelihood
-    goals, cut = (
-        problems.project(thetas + moves @ likelihood.basis.T),
-        np.ones(len(thetas), np.bool_),
-    )
+    goals = problems.project(thetas + moves @ likelihood.basis.T)
+    cut = np.ones(len(thetas), np.bool_)
     cut[likelihood.rows(goals, problems.weights)[0]] = False
     cut &= np.isfinite(goals[:, 0]) & problems.flat
     some, inside, outside = problems[cut], thetas[cut], goals[cut]

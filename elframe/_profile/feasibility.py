@@ -118,10 +118,8 @@ def _gauss_newton_step(
     offset = np.concatenate([mean.offset for mean in means], axis=1)
     slope = np.concatenate([mean.slope for mean in means], axis=1)
     gradient, hessian = times(slope.mT, offset), slope.mT @ slope
-    projector, radius = (
-        problems.binding(thetas, gradient).projector,
-        np.full(len(active), 1 / tolerances.SINGULAR),
-    )
+    projector = problems.binding(thetas, gradient).projector
+    radius = np.full(len(active), 1 / tolerances.SINGULAR)
     move = trust_region_step(likelihood, thetas, gradient, hessian, projector, radius).move
     tilt = np.concatenate([mean.tilt(move) for mean in means], axis=1)
     singular = [_is_singular(whiteners(hessian)), *(mean.singular for mean in means)]

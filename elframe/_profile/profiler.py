@@ -14,7 +14,6 @@ from elframe._statistic.profiler import Ends, RestrictedMinimum
 from elframe._statistic.redundancy import count_freedom
 from elframe._statistic.restriction import Restriction
 from elframe._support.batches import which
-from elframe._support.linalg import norm
 from elframe._support.types import Array
 
 _BOTH_WAYS = np.array([[-1.0], [1.0]])
@@ -95,7 +94,7 @@ class SmoothProfiler:
         """
         centre = restriction(self.theta)[0]
         assert self.factor is not None
-        error = norm(restriction.gradient(self.theta, self.factor)[0])
+        error = restriction.standard_error(self.theta, self.factor)
         tried = [restriction(theta)[0] for value, theta in self.minima[1:] if value < cutoff]
         search = self.search if thorough or tried else Search(self.optimum, multistart=False)
         for sign, end, opposite in zip((-1, 1), ends, ends[::-1], strict=True):

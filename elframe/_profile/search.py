@@ -81,10 +81,8 @@ class Search:
 
     def minima(self, restrictions: Sequence[Restriction], targets: Array) -> Minima:
         problems = Problems(self.likelihood, restrictions, targets)
-        points, rays = (
-            self._origin[np.zeros(len(targets), np.intp)],
-            Rays.towards(problems, self.theta),
-        )
+        points = self._origin[np.zeros(len(targets), np.intp)]
+        rays = Rays.towards(problems, self.theta)
         distance, several = np.zeros(len(targets)), np.zeros(len(targets), np.bool_)
         if problems.n_profiled and self.multistart and self.multistart.minima_part_ways:
             # They are picked up where the usual interval would, and followed from there.

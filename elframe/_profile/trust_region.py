@@ -75,10 +75,8 @@ def _least_distance(likelihood: Likelihood, theta: Array, directions: Array, fre
 
     units, (low, high) = lengths(likelihood.basis), likelihood.model.bounds.T
     moves = likelihood.basis @ directions / units[:, None]
-    rows, room = (
-        np.vstack([moves, -moves]),
-        np.append((theta - low) / units, (high - theta) / units),
-    )
+    rows = np.vstack([moves, -moves])
+    room = np.append((theta - low) / units, (high - theta) / units)
     relevant = np.isfinite(room) & (
         lengths(rows) > tolerances.ON_SURFACE * np.abs(directions).max()
     )

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from elframe._equation.differences import differentiate_function
-from elframe._support.linalg import identity
+from elframe._support.linalg import identity, norm
 from elframe._support.types import Array, Indices
 
 
@@ -44,6 +44,10 @@ class Restriction:
         if not np.isfinite(theta).all():
             return np.full((1, basis.shape[1]), np.nan)
         return differentiate_function(self, theta, basis)
+
+    def standard_error(self, theta: Array, factor: Array) -> float:
+        """Of one function, given F with F F' the covariance."""
+        return norm(self.gradient(theta, factor)[0])
 
     def solve(self, target: Array) -> Array:
         """The one theta that p linear restrictions allow."""

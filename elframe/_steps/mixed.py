@@ -11,6 +11,7 @@ from elframe._statistic.likelihood import Criterion, Evaluation, Likelihood
 from elframe._statistic.points import Points
 from elframe._statistic.profiler import Ends, RestrictedMinimum
 from elframe._statistic.restriction import Restriction
+from elframe._steps.base import StepProfilerBase
 from elframe._steps.cells import Cells
 from elframe._steps.scan import Scan
 from elframe._steps.start import Start, find_start
@@ -25,11 +26,10 @@ _NO_ROOT = 0.5
 _DOUBLINGS, _SHORT_OF_THE_BOUND = 30, 1e-5
 
 
-class MixedProfiler:
+class MixedProfiler(StepProfilerBase):
     def __init__(self, model: Model, criterion: Criterion, theta: Array, *, thorough: bool) -> None:
         self._cells = cells = Cells(model)
         self.likelihood = Likelihood(model, criterion)
-        self.factor: Array | None = None
         start = find_start(cells, theta, thorough=thorough)
         self.theta, self.floor, self.df = start.theta, 0.0, model.r - len(theta)
         self.degenerate = _is_degenerate(cells, start)
@@ -65,9 +65,6 @@ class MixedProfiler:
                 f"No value of {model.names[position]!r} gives the rows mean zero: the statistic is "
                 f"at least {least:.3g} everywhere, so intervals are too short.{remedy}"
             )
-
-    def freedom(self, restriction: Restriction) -> tuple[int, int]:
-        return (0, 0) if self.degenerate else (restriction.size, len(self.theta) - restriction.size)
 
     def restricted_minima(
         self, restrictions: Sequence[Restriction], targets: Array
@@ -213,11 +210,6 @@ class MixedProfiler:
                 return float(optimize.brentq(excess, inner, outer, xtol=1e-9 * abs(stride)))
             inner = outer
         return float(bound)
-
-    def other_pieces(
-        self, restriction: Restriction, cutoff: float, ends: Array, *, thorough: bool
-    ) -> Array:
-        return np.empty((0, 2))
 
 
 def _is_degenerate(cells: Cells, start: Start) -> bool:

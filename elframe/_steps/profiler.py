@@ -10,25 +10,22 @@ from elframe._errors import IncompatibleError, Status
 from elframe._statistic.likelihood import Criterion, Likelihood
 from elframe._statistic.profiler import Ends, RestrictedMinimum
 from elframe._statistic.restriction import Restriction
+from elframe._steps.base import StepProfilerBase
 from elframe._steps.breakpoints import locate_step, step_end
 from elframe._support.types import Array
 
 
-class StepProfiler:
+class StepProfiler(StepProfilerBase):
     """``search`` has the equation's own ``interval``, ``profile`` and ``joint_profile``, if any."""
 
     def __init__(self, model: Model, criterion: Criterion, search: Any) -> None:
         self.likelihood, self._search = Likelihood(model, criterion), search
-        self.factor: Array | None = None
         if model.breakpoints is not None and model.r == 1:
             self.theta, self.degenerate = locate_step(model), len(model.breakpoints) == 1
         else:
             self.theta = model.start
             self.degenerate = self.likelihood.at(self.theta).status is Status.DEGENERATE
         self.floor, self.df, self.minima = 0.0, 0, [(0.0, self.theta)]
-
-    def freedom(self, restriction: Restriction) -> tuple[int, int]:
-        return (0, 0) if self.degenerate else (restriction.size, len(self.theta) - restriction.size)
 
     def restricted_minima(
         self, restrictions: Sequence[Restriction], targets: Array
@@ -61,11 +58,6 @@ class StepProfiler:
             ends[k] = np.sort(scale * np.array(found, dtype=np.float64))
             closed[k] = np.isfinite(ends[k]) & (cutoff < np.inf)
         return Ends(ends, closed, np.zeros(len(ends), dtype=np.bool_))
-
-    def other_pieces(
-        self, restriction: Restriction, cutoff: float, ends: Array, *, thorough: bool
-    ) -> Array:
-        return np.empty((0, 2))
 
 
 def _positions(restriction: Restriction) -> tuple[list[int], Array]:

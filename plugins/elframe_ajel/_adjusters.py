@@ -8,21 +8,15 @@ import numpy as np
 from scipy.linalg import lapack
 
 import elframe as el
-from elframe.toolkit import Array, Jacobian, check_number, r_factor
+from elframe.toolkit import Array, Jacobian, check_positive, r_factor
 
 # Closer to zero than this many standard deviations, the mean has no direction to speak of.
 _NO_DIRECTION = 1e-9
 
 
-def _positive(value: float, name: str) -> float:
-    if not check_number(value, name) > 0:
-        raise ValueError(f"{name} must be positive; got {value}.")
-    return float(value)
-
-
 def _check_option(_: object, field: "attrs.Attribute[Any]", value: Any) -> None:
     if field.name != "a" or not (value is None or callable(value)):
-        _positive(value, field.name)
+        check_positive(value, field.name)
 
 
 def _mean(rows: Array, weights: Array) -> Array:
@@ -52,7 +46,7 @@ class Adjusted(el.Adjuster):
             return np.asarray(np.maximum(1.0, np.log(n) / 2))
         if not callable(self.a):
             return np.asarray(self.a, dtype=np.float64)
-        levels = {size: _positive(self.a(size), "a(n)") for size in set(n.ravel().tolist())}
+        levels = {size: check_positive(self.a(size), "a(n)") for size in set(n.ravel().tolist())}
         return np.array([levels[size] for size in n.ravel().tolist()]).reshape(n.shape)
 
     def extra_rows(self, rows: Array, weights: Array) -> Array:

@@ -109,7 +109,7 @@ class CaseControl(StudyEquation):
         if not isinstance(self.risk, LinearRisk):
             return None
         return [
-            Quantity(f"odds ratio of {name}", row, transform=np.exp, null_value=0.0)
+            Quantity(f"odds ratio: {name}", row, transform=np.exp, null_value=0.0)
             for name, row in zip(self.names[1:], np.eye(len(self.names))[1:], strict=True)
         ]
 

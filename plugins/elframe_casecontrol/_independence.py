@@ -39,10 +39,8 @@ class Independence:
             )
         controls = fit.equation.study.controls
         present = controls.counts > 0
-        counts, margins = (
-            controls.counts[present],
-            (controls.genes[present], controls.exposures[present]),
-        )
+        counts = controls.counts[present]
+        margins = controls.genes[present], controls.exposures[present]
         genes, exposures = (_scores(margin, counts) for margin in margins)
         df = genes.shape[1] * exposures.shape[1]
         statistic = float(counts.sum() * ((genes.T @ exposures) ** 2).sum()) if df else np.nan

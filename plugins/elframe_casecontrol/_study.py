@@ -65,9 +65,8 @@ def split_by_status(frame: Any, status: str) -> tuple[Any, Any]:
             f"{'a missing value' if np.isnan(odd) else format(odd, 'g')}."
         )
     rest = without_column(frame, status)
-    return take_rows(rest, np.flatnonzero(values == 0)), take_rows(
-        rest, np.flatnonzero(values == 1)
-    )
+    controls, cases = np.flatnonzero(values == 0), np.flatnonzero(values == 1)
+    return take_rows(rest, controls), take_rows(rest, cases)
 
 
 def read_study(
@@ -98,8 +97,8 @@ def read_study(
                 f"{what} has {matrix.shape[1]} columns. Give two, the gene and then the "
                 "environment, or name them with gene= and environment=."
             )
-        frequencies = np.ones(len(sample)) if sample.weights is None else sample.weights
-        groups.append(Group(matrix[:, :split], matrix[:, split:], frequencies, sample.labels))
+        columns = matrix[:, :split], matrix[:, split:]
+        groups.append(Group(*columns, sample.frequencies, sample.labels))
     check_same_columns(samples)
     known = (
         samples["controls"].columns["controls"] or samples["cases"].columns["cases"] or ("g", "e")

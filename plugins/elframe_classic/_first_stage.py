@@ -10,7 +10,7 @@ _WEAK = 10.0  # Staiger and Stock's rule of thumb for F
 
 def first_stage_notes(design: Design, Z: Array) -> list[str]:
     """A line for each column of X that is not among the instruments, and one if any is weak."""
-    counts = np.ones(len(Z)) if design.sample.weights is None else design.sample.weights
+    counts = design.sample.frequencies
     root = np.sqrt(counts)[:, None]
     X, basis = design.X * root, np.linalg.qr(Z * root)[0]
     errors = X - basis @ (basis.T @ X)

@@ -117,9 +117,8 @@ class GroupedGlm(Glm):
     def __init__(self, equation: Glm, given: Design) -> None:
         super().__init__(equation.design, equation.family, equation.start)
         sample, trials = given.sample, given.sample["trials"]
-        counts = np.ones(len(sample)) if sample.weights is None else sample.weights
-        self.reported_n = float(counts.sum())
-        self.description = equation.description | {"trials": f"{counts @ trials:.12g}"}
+        self.reported_n = sample.n
+        self.description = equation.description | {"trials": f"{sample.frequencies @ trials:.12g}"}
         self._proportions = given.y / np.where(trials > 0, trials, np.nan)
 
     def fitted_values(self, theta: Array) -> Array:
@@ -225,7 +224,7 @@ def _ungrouped(design: Design, family: Family) -> Design:
     sample = attrs.evolve(
         sample,
         arrays=arrays | {"y": np.repeat([1.0, 0.0], len(sample))},
-        weights=(counts if sample.weights is None else counts * sample.weights).ravel(),
+        weights=(counts * sample.frequencies).ravel(),
         labels=sample.labels[twice],
         kept=sample.kept[twice],
         groups={name: Groups(g.codes[twice], g.levels) for name, g in sample.groups.items()},
@@ -263,6 +262,5 @@ def _check_response(design: Design, family: Family) -> None:
 
 def check_finite_estimate(design: Design, top: float) -> None:
     """Refuse separation, for a mean that lies between 0 and ``top``."""
-    y, weights = design.y, design.sample.weights
-    present = np.ones(len(y), dtype=bool) if weights is None else weights > 0
+    y, present = design.y, design.sample.frequencies > 0
     check_not_separated(design.X[present & (y > 0)], design.X[present & (y < top)], design.names)

@@ -208,9 +208,8 @@ def nonlinear(
     shared = Shared({}, {"cluster": cluster}, weights, nan_policy).resolved(data)
     sample = shared.read({"y": y, "x": x}, ["y"], False)
     named, guess = _read_start(start, names)
-    size = len(sample) if sample.weights is None else sample.weights.sum()
-    if size <= len(guess):
-        raise ValueError(f"Too few rows: {size:g}, for {len(guess)} parameters.")
+    if sample.n <= len(guess):
+        raise ValueError(f"Too few rows: {sample.n:g}, for {len(guess)} parameters.")
     layout = Layout.of(x, sample)
     mean = MeanFunction(model, jacobian, layout.arranged(sample["x"]), len(sample))
     _check_model(mean, guess)

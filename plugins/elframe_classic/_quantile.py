@@ -4,7 +4,14 @@ from typing import Any, Literal
 
 import numpy as np
 
-from elframe.toolkit import Array, Sample, SampleEquation, check_number, read_sample, warn
+from elframe.toolkit import (
+    Array,
+    Sample,
+    SampleEquation,
+    check_probability,
+    read_sample,
+    warn,
+)
 
 
 class Quantile(SampleEquation):
@@ -15,7 +22,7 @@ class Quantile(SampleEquation):
         super().__init__(sample)
         self._x, self._q = sample["x"], q
         self.description = {"q": f"{q:g}"}
-        self._counts = np.ones(len(self._x)) if self.weights is None else self.weights
+        self._counts = sample.frequencies
         self.breakpoints = np.unique(self._x[self._counts > 0])
         self.start = np.array(
             [np.quantile(self._x, q, weights=self._counts, method="inverted_cdf")]
@@ -49,13 +56,11 @@ def quantile(
     nan_policy
         ``"omit"`` drops the rows that lack a value.
     """
-    if not 0 < check_number(q, "q") < 1:
-        raise ValueError(f"q must lie strictly between 0 and 1, such as 0.9; got {q}.")
+    q = check_probability(q, "q")
     sample = read_sample({"x": x}, vectors=["x"], weights=weights, nan_policy=nan_policy)
-    n = len(sample) if sample.weights is None else sample.weights.sum()
-    if (beyond := max(q, 1 - q) ** n) > 0.15:
+    if (beyond := max(q, 1 - q) ** sample.n) > 0.15:
         warn(
-            f"The {q:g} quantile lies beyond all {n:g} observations with chance {beyond:.0%}, and "
-            "no interval can reach there. Use more data, or for a tail, 'gpd'."
+            f"The {q:g} quantile lies beyond all {sample.n:g} observations with chance "
+            f"{beyond:.0%}, and no interval can reach there. Use more data, or for a tail, 'gpd'."
         )
-    return Quantile(sample, float(q))
+    return Quantile(sample, q)

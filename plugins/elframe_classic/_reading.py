@@ -302,11 +302,10 @@ def _with_intercept(
     names = ("intercept",) * intercept + sample.names(argument, argument.lower())
     matrix = np.ones((len(sample), len(names)), order="F")  # scaling its rows is then quickest
     matrix[:, int(intercept) :] = sample[argument]
-    size = len(matrix) if sample.weights is None else sample.weights.sum()
-    if size <= len(names):
+    if sample.n <= len(names):
         raise ValueError(
             f"Too few rows: {argument} gives {len(names)} columns, which need at least "
-            f"{len(names) + 1} observations, and there are {size:g}."
+            f"{len(names) + 1} observations, and there are {sample.n:g}."
         )
     present = matrix if sample.weights is None else matrix[sample.weights > 0]
     hint = ", or pass intercept=False." if intercept and optional else "."

@@ -24,7 +24,7 @@ def minimise_squares(
     mean: MeanFunction, sample: Sample, guess: Array, bounds: Array | None, spread: float
 ) -> Array:
     """Descend from ``guess``. If that ends badly, try each parameter at other orders of size."""
-    y, counts = sample["y"], np.ones(len(sample)) if sample.weights is None else sample.weights
+    y, counts = sample["y"], sample.frequencies
     present = counts > 0
     root = np.sqrt(counts[present]) / spread
     low, high = (-np.inf, np.inf) if bounds is None else bounds.T

@@ -1,5 +1,6 @@
 """The difference and the ratio of two means."""
 
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -9,47 +10,33 @@ from elframe.toolkit import (
     Array,
     Sample,
     SampleEquation,
-    check_same_columns,
-    join_inputs,
-    join_labels,
+    TwoSampleEquation,
     read_sample,
-    weights_by_sample,
+    read_two_samples,
 )
 from elframe_classic._moments import average
 
 
-class TwoMeans:
-    """Two independent samples, each with a likelihood of its own."""
-
+class TwoMeans(TwoSampleEquation):
     name: str
 
-    def __init__(self, first: Sample, second: Sample, null_value: float) -> None:
+    def __init__(self, samples: Mapping[str, Sample], null_value: float) -> None:
+        super().__init__(samples)
+        first, second = samples.values()
         self._x, self._y = first["x"], second["y"]
-        check_same_columns({"x": first, "y": second})
         suffixes = [f"[{name}]" for name in first.names("x", "")] if self._x.shape[1] > 1 else [""]
         self.names = [stem + end for stem in (self.name, "mean_y") for end in suffixes]
         self.equation_names = [stem + end for stem in ("mean_x", "mean_y") for end in suffixes]
         self.null_values = dict.fromkeys(self.names[: len(suffixes)], null_value)
         self._means = average(self._x, first.weights), average(self._y, second.weights)
-        weighted = first.weights is not None or second.weights is not None
-        self.weights = (first.weights, second.weights) if weighted else None
-        self._labels = {"x": first.labels, "y": second.labels}
-        self.n_omitted = first.n_omitted + second.n_omitted
-        self.kept, self.input_index = join_inputs([first, second])
-        sizes = (len(s) if s.weights is None else s.weights.sum() for s in (first, second))
-        self.description = {"sample sizes": " and ".join(f"{size:.12g}" for size in sizes)}
-
-    @property
-    def labels(self) -> Any:
-        return join_labels(self._labels)
 
 
 class MeanDifference(TwoMeans):
     name = "mean_difference"
     affine = True
 
-    def __init__(self, first: Sample, second: Sample) -> None:
-        super().__init__(first, second, 0.0)
+    def __init__(self, samples: Mapping[str, Sample]) -> None:
+        super().__init__(samples, 0.0)
         self.start = np.append(self._means[0] - self._means[1], self._means[1])
 
     def values(self, theta: Array) -> tuple[Array, Array]:
@@ -64,8 +51,8 @@ class MeanDifference(TwoMeans):
 class MeanRatio(TwoMeans):
     name = "mean_ratio"
 
-    def __init__(self, first: Sample, second: Sample) -> None:
-        super().__init__(first, second, 1.0)
+    def __init__(self, samples: Mapping[str, Sample]) -> None:
+        super().__init__(samples, 1.0)
         self.start = np.append(_ratio(*self._means, self._y), self._means[1])
 
     def values(self, theta: Array) -> tuple[Array, Array]:
@@ -104,14 +91,6 @@ def _ratio(mean_x: Array, mean_y: Array, y: Array) -> Array:
     return mean_x / mean_y
 
 
-def _read_both(x: Any, y: Any, weights: Any, nan_policy: str) -> tuple[Sample, Sample]:
-    of_x, of_y = weights_by_sample(weights, ("x", "y"))
-    return (
-        read_sample({"x": x}, weights=of_x, nan_policy=nan_policy),
-        read_sample({"y": y}, weights=of_y, nan_policy=nan_policy),
-    )
-
-
 def mean_difference(
     x: Any, y: Any, *, weights: Any = None, nan_policy: Literal["raise", "omit"] = "raise"
 ) -> MeanDifference:
@@ -129,7 +108,8 @@ def mean_difference(
     nan_policy
         ``"omit"`` drops the rows that lack a value.
     """
-    return MeanDifference(*_read_both(x, y, weights, nan_policy))
+    samples = read_two_samples({"x": x, "y": y}, weights=weights, nan_policy=nan_policy)
+    return MeanDifference(samples)
 
 
 def mean_ratio(
@@ -156,7 +136,7 @@ def mean_ratio(
     nan_policy
         ``"omit"`` drops the rows that lack a value.
     """
-    if not paired:
-        return MeanRatio(*_read_both(x, y, weights, nan_policy))
     data = {"x": x, "y": y}
+    if not paired:
+        return MeanRatio(read_two_samples(data, weights=weights, nan_policy=nan_policy))
     return PairedMeanRatio(read_sample(data, vectors=data, weights=weights, nan_policy=nan_policy))

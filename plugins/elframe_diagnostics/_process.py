@@ -99,10 +99,8 @@ class ResidualProcess:
             np.cumsum((part.rows * part.weights[:, None])[order], axis=0)[ends] / fit.model.n**0.5
         )
         resampled, paths = self._resample(part, order, ends, shown)
-        observed, spreads = (
-            np.abs(process).max(axis=0),
-            np.sqrt(part.weights @ part.rows**2 / fit.model.n),
-        )
+        observed = np.abs(process).max(axis=0)
+        spreads = np.sqrt(part.weights @ part.rows**2 / fit.model.n)
         free = resampled.max(axis=0) > 1e-6 * spreads
         if not free.any():
             raise el.IncompatibleError(

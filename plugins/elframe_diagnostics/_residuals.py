@@ -81,11 +81,8 @@ class Residuals:
             residuals[row : row + len(part), column : column + part.shape[1]] = part
             row, column = row + len(part), column + part.shape[1]
         standardized = residuals / np.sqrt(np.where(variances > 0, variances, np.nan))
-        response, labels, counts = (
-            _response_columns(fit),
-            model.labels,
-            np.concatenate(model.weights),
-        )
+        response = _response_columns(fit)
+        labels, counts = model.labels, np.concatenate(model.weights)
         if (sources := _input_rows(fit, response)) is not None:
             residuals, standardized = (
                 _pooled(x, counts, sources) for x in (residuals, standardized)

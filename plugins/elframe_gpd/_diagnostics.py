@@ -14,7 +14,7 @@ from elframe.toolkit import (
     as_floats,
     check_count,
     check_level,
-    check_number,
+    check_positive,
     get_axes,
     plain_text,
     quietly,
@@ -197,9 +197,7 @@ class ReturnLevels:
     ) -> None:
         if observations_per_unit is None:
             observations_per_unit, unit = 1.0, "observation"
-        self._per_unit = check_number(observations_per_unit, "observations_per_unit")
-        if self._per_unit <= 0:
-            raise ValueError(f"observations_per_unit must be positive; got {self._per_unit:g}.")
+        self._per_unit = check_positive(observations_per_unit, "observations_per_unit")
         self._unit, self._level = unit, check_level(confidence_level)
         self._periods = None if periods is None else np.unique(as_floats(periods, "periods"))
 

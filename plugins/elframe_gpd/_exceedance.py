@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 import elframe as el
-from elframe.toolkit import Array, as_floats, check_level
+from elframe.toolkit import Array, check_level, check_numbers
 from elframe_gpd._equation import tail_of
 from elframe_gpd._levels import excess_with_chance, rate_note, with_rate
 
@@ -77,9 +77,7 @@ def exceedance_probability(fit: el.Fit, level: Any, confidence_level: float = 0.
         The columns ``level``, ``estimate``, ``low`` and ``high``.
     """
     tail, confidence = tail_of(fit, "exceedance_probability"), check_level(confidence_level)
-    levels = np.array(as_floats(level, "level"), ndmin=1)
-    if levels.ndim > 1 or not levels.size or not np.isfinite(levels).all():
-        raise ValueError(f"level must be a finite number, or a list of them; got {level!r}.")
+    levels = check_numbers(level, "level")
     if levels.min() <= tail.threshold:
         raise ValueError(
             f"level is {levels.min():g}, but the model holds only above the threshold "

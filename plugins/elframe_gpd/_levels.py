@@ -6,7 +6,12 @@ from typing import Any
 import numpy as np
 
 import elframe as el
-from elframe.toolkit import Array, as_floats, check_number
+from elframe.toolkit import (
+    Array,
+    check_numbers,
+    check_positive,
+    check_probability,
+)
 from elframe_gpd._equation import Gpd, excess_quantile, tail_of
 
 
@@ -72,13 +77,6 @@ def _levels(
     return columns, [rate_note(fit, tail, level)]
 
 
-def _vector(values: Any, name: str) -> Array:
-    array = np.array(as_floats(values, name), ndmin=1)
-    if array.ndim > 1 or not array.size or not (np.isfinite(array) & (array > 0)).all():
-        raise ValueError(f"{name} must be a positive number, or a list of them; got {values!r}.")
-    return array
-
-
 def high_quantile(fit: el.Fit, q: Any, confidence_level: float = 0.95) -> el.Table:
     """Quantiles of the whole distribution that lie above the threshold, with profile intervals.
 
@@ -94,9 +92,8 @@ def high_quantile(fit: el.Fit, q: Any, confidence_level: float = 0.95) -> el.Tab
     Table
         The columns ``q``, ``estimate``, ``low`` and ``high``.
     """
-    tail, probabilities = tail_of(fit, "high_quantile"), _vector(q, "q")
-    if not (probabilities < 1).all():
-        raise ValueError(f"q must be below 1; got {q!r}.")
+    tail = tail_of(fit, "high_quantile")
+    probabilities = np.array([check_probability(one, "q") for one in check_numbers(q, "q")])
     columns, notes = _levels(fit, tail, 1 - probabilities, confidence_level)
     return el.Table({"q": probabilities, **columns}, title="High quantiles", notes=notes)
 
@@ -128,9 +125,9 @@ def return_level(
     Table
         The columns ``period``, ``estimate``, ``low`` and ``high``.
     """
-    tail, periods = tail_of(fit, "return_level"), _vector(period, "period")
-    if not check_number(observations_per_unit, "observations_per_unit") > 0:
-        raise ValueError(f"observations_per_unit must be positive; got {observations_per_unit}.")
+    tail = tail_of(fit, "return_level")
+    periods = np.array([check_positive(one, "period") for one in check_numbers(period, "period")])
+    check_positive(observations_per_unit, "observations_per_unit")
     columns, notes = _levels(fit, tail, 1 / (periods * observations_per_unit), confidence_level)
     title = f"Return levels; one {unit} of the period holds {observations_per_unit:g} observations"
     return el.Table({"period": periods, **columns}, title=title, notes=notes)

@@ -8,10 +8,11 @@ from elframe_jel._examples import EXAMPLES
 from elframe_jel._general import jackknife, ustatistic
 from elframe_jel._kendall import kendall
 from elframe_jel._pseudo import JackknifeEquation, pseudo_values
+from elframe_jel._scores import read_scores
 from elframe_jel._spread import gini, gini_mean_difference, pwm
 from elframe_jel._tuples import kernel_means
 
-__all__ = ["JackknifeEquation", "kernel_means", "pseudo_values"]
+__all__ = ["JackknifeEquation", "kernel_means", "pseudo_values", "read_scores"]
 elframe_examples = EXAMPLES
 
 

@@ -11,90 +11,14 @@ from elframe.toolkit import (
     Array,
     Quantity,
     Sample,
-    check_same_columns,
-    quietly,
-    read_sample,
+    read_two_samples,
     suggest,
-    warn,
-    weights_by_sample,
 )
 from elframe_jel._pseudo import Counts, PseudoMean, pseudo_values
+from elframe_jel._scores import read_scores
 
 _TIE_SCORES = {"half": 0.5, "strict": 0.0}
-_CLASS_LABELS = ([0, 1], [-1, 1], [1, 2])
-_SPLIT_THE_SCORES = (
-    "The arguments are the scores of the controls and of the cases, not class labels and scores "
-    "as in scikit-learn: give scores[labels == control] and scores[labels == case]."
-)
-
-
-def _read_groups(
-    given: Mapping[str, Any], columns: int, weights: Any, nan_policy: str
-) -> dict[str, Sample]:
-    groups = {}
-    counts = weights_by_sample(weights, tuple(given))
-    for (name, scores), count in zip(given.items(), counts, strict=True):
-        try:
-            groups[name] = read_sample(
-                {name: scores},
-                vectors=[name] if columns == 1 else [],
-                weights=count,
-                nan_policy=nan_policy,
-                allow_infinite=True,
-                ordinal=True,
-                whole_weights=True,
-            )
-        except TypeError as error:
-            if _has_two_levels(scores):
-                raise TypeError(f"{error} {_SPLIT_THE_SCORES}") from None
-            raise
-        if columns > 1 and groups[name][name].shape[1] != columns:
-            shape = groups[name][name].shape
-            raise ValueError(f"{name} has shape {shape}; give two columns, one for each marker.")
-    if columns == 1 and weights is None:
-        _check_not_labels(groups)
-    check_same_columns(groups)
-    return groups
-
-
-def _has_two_levels(column: Any) -> bool:
-    try:
-        with quietly():
-            sample = read_sample({"labels": column}, groups=["labels"], nan_policy="omit")
-    except (TypeError, ValueError):
-        return False
-    return len(sample.groups["labels"].levels) == 2
-
-
-def _check_not_labels(groups: Mapping[str, Sample]) -> None:
-    """Warn if one argument looks like the class labels of the subjects that the other scores."""
-    controls, cases = groups.values()
-    indexes = controls.input_index, cases.input_index
-    labelled = not any(isinstance(index, range) for index in indexes)
-    if len(indexes[0]) != len(indexes[1]) or (labelled and not indexes[0].equals(indexes[1])):
-        return
-    names = controls.columns["controls"], cases.columns["cases"]
-    two_columns = None not in names and names[0] != names[1]
-    for name, other in (("controls", "cases"), ("cases", "controls")):
-        labels, scores = groups[name][name], groups[other][other]
-        if not _is_two_classes(labels):
-            continue
-        if bool(groups[name].ordinal.get(name)) != bool(groups[other].ordinal.get(other)):
-            raise ValueError(f"Only one argument holds ordered categories. {_SPLIT_THE_SCORES}")
-        levels = np.unique(scores)
-        # A small group can use just two grades of the short scale on which both are rated.
-        graded = (levels == np.rint(levels)).all() and 0 <= levels[0] <= levels[-1] <= 10
-        one_scale = (
-            len(levels) <= 2 or (graded and len(labels) < 30) or groups[name].ordinal.get(name)
-        )
-        if two_columns or not one_scale:
-            low, high = labels.min(), labels.max()
-            warn(f"{name} holds only {low:g} and {high:g}, as labels do. {_SPLIT_THE_SCORES}")
-            return
-
-
-def _is_two_classes(x: Array) -> bool:
-    return abs(x[0]) in (0, 1, 2) and np.unique(x).tolist() in _CLASS_LABELS
+_FOR_RANKS: dict[str, Any] = {"allow_infinite": True, "whole_weights": True}
 
 
 def _tie_score(ties: str) -> float:
@@ -207,7 +131,7 @@ def auc(
     nan_policy
         ``"raise"``, or ``"omit"`` to drop missing scores.
     """
-    groups = _read_groups({"controls": controls, "cases": cases}, 1, weights, nan_policy)
+    groups = read_scores(controls, cases, weights=weights, nan_policy=nan_policy, **_FOR_RANKS)
     return Auc(groups, ties, separation_bound)
 
 
@@ -233,5 +157,10 @@ def auc_difference(
         ``"raise"``, or ``"omit"`` to drop subjects with a missing score.
     """
     compute = functools.partial(_auc_difference, _tie_score(ties))
-    groups = _read_groups({"controls": controls, "cases": cases}, 2, weights, nan_policy)
+    data = {"controls": controls, "cases": cases}
+    groups = read_two_samples(
+        data, weights=weights, nan_policy=nan_policy, ordinal=True, **_FOR_RANKS
+    )
+    if (shape := groups["controls"]["controls"].shape)[1] != 2:
+        raise ValueError(f"controls has shape {shape}; give two columns, one for each marker.")
     return TwoGroups("auc_difference", groups, compute, (-1, 1), null_value=0.0)

@@ -141,10 +141,7 @@ class CountedEquation(JackknifeEquation):
     def __init__(self, samples: Mapping[str, Sample]) -> None:
         self.counts: Counts = None
         if any(sample.weights is not None for sample in samples.values()):
-            self.counts = [
-                np.ones(len(sample)) if sample.weights is None else sample.weights
-                for sample in samples.values()
-            ]
+            self.counts = [sample.frequencies for sample in samples.values()]
         super().__init__(samples)
 
     @property

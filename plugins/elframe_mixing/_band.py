@@ -13,8 +13,8 @@ from elframe.toolkit import (
     Array,
     Indices,
     Result,
-    as_floats,
     check_level,
+    check_numbers,
     get_axes,
     plain_text,
     quietly,
@@ -149,9 +149,7 @@ def density_band(
 
 
 def _read_grid(grid: Any, smoother: Smoother) -> Array:
-    points = np.array(as_floats(grid, "grid"), ndmin=1)
-    if points.ndim > 1 or not points.size or not np.isfinite(points).all():
-        raise ValueError("grid must be a list of finite points, and not empty.")
+    points = check_numbers(grid, "grid")
     smoother.check_inside(points, "grid")
     return points
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from elframe.toolkit import Array, as_floats, check_number, suggest
+from elframe.toolkit import Array, as_floats, check_positive, suggest
 
 Kernel = (
     Literal["biweight", "epanechnikov", "triweight", "triangular", "uniform"]
@@ -99,17 +99,14 @@ def _gauss_rule() -> tuple[Array, Array]:
 
 
 def make_smoother(x: Array, kernel: Kernel, bandwidth: float | None, support: Support) -> Smoother:
-    if bandwidth is None:
-        bandwidth = _default_bandwidth(x)
-    elif not check_number(bandwidth, "bandwidth") > 0:
-        raise ValueError(f"bandwidth must be positive; got {bandwidth}.")
+    width = _default_bandwidth(x) if bandwidth is None else check_positive(bandwidth, "bandwidth")
     if callable(kernel):
         function, reach = kernel, _reach(kernel)
     elif str(kernel).lower() in _KERNELS:
         function, reach = _KERNELS[kernel.lower()], 1.0
     else:
         raise ValueError(f"Unknown kernel {kernel!r}. {suggest(kernel, _KERNELS)}")
-    smoother = Smoother(function, float(bandwidth), float(bandwidth * reach), _read_ends(support))
+    smoother = Smoother(function, width, width * reach, _read_ends(support))
     smoother.check_inside(x, "x")
     return smoother
 

@@ -1,5 +1,6 @@
 """Lorenz curves, ROC curves and coefficients against q, each with pointwise intervals."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import attrs
@@ -7,33 +8,29 @@ import numpy as np
 from scipy import special
 
 import elframe as el
-from elframe.toolkit import Array, Result, check_level, get_axes, plain_text, suggest, warn
+from elframe.toolkit import (
+    Array,
+    TabularResult,
+    check_level,
+    get_axes,
+    plain_text,
+    suggest,
+    warn,
+)
+from elframe_jel import read_scores
 from elframe_quantiles._distribution import Distribution, check_probabilities
 from elframe_quantiles._lorenz import Lorenz, read_amounts
 from elframe_quantiles._regression import quantile_regression
-from elframe_quantiles._sensitivity import Sensitivity, read_scores
+from elframe_quantiles._sensitivity import Sensitivity
 
 _TWENTIETHS = np.arange(1, 20) / 20
 _DECILES = np.arange(1, 10) / 10
 
 
 @attrs.frozen(eq=False, repr=False)
-class _Curve(Result):
+class _Curve(TabularResult):
     table: el.Table
     confidence_level: float
-
-    def __getitem__(self, name: str) -> Any:
-        return self.table[name]
-
-    def to_pandas(self) -> Any:
-        """The table as a `pandas.DataFrame`."""
-        return self.table.to_pandas()
-
-    def __repr__(self) -> str:
-        return repr(self.table)
-
-    def _repr_html_(self) -> str:
-        return self.table.to_html()
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -54,7 +51,7 @@ class LorenzCurve(_Curve):
         """Draw the curve, its intervals and the line of equality, and return the axes."""
         ax = get_axes(ax)
         columns = [self[name] for name in ("at", "share", "low", "high")]
-        _draw(ax, *(np.concatenate([[0.0], column, [1.0]]) for column in columns), label)
+        _draw(ax, [np.concatenate([[0.0], column, [1.0]]) for column in columns], label)
         ax.set(xlabel="lowest fraction", ylabel=f"share of {plain_text(self._name)}")
         return _with_diagonal(ax)
 
@@ -74,7 +71,7 @@ class RocCurve(_Curve):
     def plot(self, ax: Any = None, *, label: str | None = None) -> Any:
         """Draw the curve, its intervals and the line of chance, and return the axes."""
         ax = get_axes(ax)
-        _draw(ax, 1 - self["specificity"], self["sensitivity"], self["low"], self["high"], label)
+        _draw(ax, [1 - self["specificity"], self["sensitivity"], self["low"], self["high"]], label)
         ax.set(xlabel="1 - specificity", ylabel="sensitivity")
         return _with_diagonal(ax)
 
@@ -101,14 +98,14 @@ class CoefficientCurves(_Curve):
         for name in shown:
             rows = self["parameter"] == name
             columns = (self[column][rows] for column in ("q", "estimate", "low", "high"))
-            _draw(ax, *columns, name if len(shown) > 1 else None)
+            _draw(ax, columns, name if len(shown) > 1 else None)
         of = f" of {plain_text(shown[0])}" if len(shown) == 1 else ""
         ax.set(xlabel="q", ylabel=f"coefficient{of}")
         return ax
 
 
-def _draw(ax: Any, *columns: Any) -> None:
-    x, estimate, low, high, label = columns
+def _draw(ax: Any, columns: Iterable[Array], label: str | None) -> None:
+    x, estimate, low, high = columns
     order = np.argsort(x)
     (line,) = ax.plot(x[order], estimate[order], marker=".", label=label and plain_text(label))
     ax.fill_between(x[order], low[order], high[order], color=line.get_color(), alpha=0.2, lw=0)
@@ -207,10 +204,8 @@ def roc_curve(
     >>> roc_curve(range(20), range(5, 25), specificity=[0.5, 0.75])["sensitivity"]
     array([0.75, 0.5 ])
     """
-    level, samples = (
-        check_level(confidence_level),
-        read_scores(controls, cases, weights, nan_policy),
-    )
+    level = check_level(confidence_level)
+    samples = read_scores(controls, cases, weights=weights, nan_policy=nan_policy)
     of_controls = Distribution(samples["controls"]["controls"], samples["controls"].weights)
     grid = _grid(specificity, "specificity", of_controls, "the controls")
     cutoff, rows = float(special.chdtri(1, 1 - level)), []

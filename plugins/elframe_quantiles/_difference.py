@@ -12,14 +12,13 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from elframe.toolkit import Array, Sample
+from elframe.toolkit import Array, Sample, check_probability, read_two_samples
 from elframe_quantiles._distribution import (
     CountStatistic,
-    check_probability,
     count_statistic,
     counted_below,
 )
-from elframe_quantiles._two_samples import TwoSamples, read_two
+from elframe_quantiles._two_samples import TwoSamples
 
 
 class QuantileDifference(TwoSamples):
@@ -128,7 +127,9 @@ def quantile_difference(
         ``"omit"`` drops the missing values.
     """
     q = check_probability(q, "q")
-    equation = QuantileDifference(read_two({"x": x, "y": y}, weights, nan_policy), q)
+    data = {"x": x, "y": y}
+    samples = read_two_samples(data, vectors=data, weights=weights, nan_policy=nan_policy)
+    equation = QuantileDifference(samples, q)
     name, smaller = min(zip("xy", equation.distributions, strict=True), key=lambda one: one[1].n)
     smaller.warn_if_beyond(q, name)
     return equation

@@ -11,25 +11,15 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from elframe.toolkit import Array, as_floats, check_number, warn
+from elframe.toolkit import Array, check_numbers, check_probability, warn
 
 _ROUNDING = 1e-13  # a count that is exactly n q must equal it, however that product rounds
 _BEYOND_THE_DATA = 0.15
 
 
-def check_probability(value: Any, name: str) -> float:
-    if not 0 < (number := check_number(value, name)) < 1:
-        raise ValueError(f"{name} must lie strictly between 0 and 1, such as 0.9; got {number:g}.")
-    return number
-
-
 def check_probabilities(values: Any, name: str) -> Array:
     """One or several, in the order given."""
-    found = np.array(as_floats(values, name), ndmin=1)
-    if found.ndim != 1 or not len(found):
-        raise ValueError(
-            f"{name} must be one number or a list of them; it has shape {found.shape}."
-        )
+    found = check_numbers(values, name)
     for value in found:
         check_probability(value, name)
     if len({f"{value:g}" for value in found}) < len(found):

@@ -6,7 +6,14 @@ import numpy as np
 from scipy import linalg
 
 import elframe as el
-from elframe.toolkit import Array, OuterJacobian, check_number, r_factor, warn
+from elframe.toolkit import (
+    Array,
+    OuterJacobian,
+    check_positive,
+    check_probability,
+    r_factor,
+    warn,
+)
 from elframe_classic import Design, DesignEquation, read_design
 from elframe_quantiles._check_loss import (
     integrated_kernel,
@@ -15,7 +22,6 @@ from elframe_quantiles._check_loss import (
     smoothed_fit,
     smoothed_hessian,
 )
-from elframe_quantiles._distribution import check_probability
 
 _NORMAL_IQR = 1.349
 _WIDENING, _WIDENINGS = 1.25, 60
@@ -189,8 +195,7 @@ def quantile_regression(
         ``"omit"`` drops the rows that lack a value that is used.
     """
     q = check_probability(q, "q")
-    if bandwidth is not None and not (bandwidth := check_number(bandwidth, "bandwidth")) > 0:
-        raise ValueError(f"bandwidth must be positive, in the units of y; got {bandwidth:g}.")
+    bandwidth = None if bandwidth is None else check_positive(bandwidth, "bandwidth")
     design = read_design(
         y,
         X,

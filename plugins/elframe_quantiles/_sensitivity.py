@@ -10,14 +10,14 @@ from typing import Any, Literal
 import numpy as np
 from scipy import optimize, special
 
-from elframe.toolkit import Array, Sample, warn
+from elframe.toolkit import Array, Sample, check_probability
+from elframe_jel import read_scores
 from elframe_quantiles._distribution import (
-    check_probability,
     count_statistic,
     counted_below,
     deviance,
 )
-from elframe_quantiles._two_samples import TwoSamples, read_two
+from elframe_quantiles._two_samples import TwoSamples
 
 _GRID, _ZOOMS = np.linspace(0, 1, 33), 6
 _INSIDE = 1e-13
@@ -174,19 +174,6 @@ def _crossings(
     return low, high
 
 
-def read_scores(controls: Any, cases: Any, weights: Any, nan_policy: str) -> dict[str, Sample]:
-    samples = read_two({"controls": controls, "cases": cases}, weights, nan_policy, ordinal=True)
-    if len({len(sample.input_index) for sample in samples.values()}) == 1:
-        levels = {name: np.unique(sample[name]).tolist() for name, sample in samples.items()}
-        labels, scores = sorted(levels, key=lambda name: len(levels[name]))
-        if levels[labels] in ([0, 1], [-1, 1], [1, 2]) and len(levels[scores]) > 5:
-            warn(
-                f"{labels} holds only two values, as class labels do. Give the scores of each "
-                "group: scores[labels == 0], scores[labels == 1]."
-            )
-    return samples
-
-
 def sensitivity(
     controls: Any,
     cases: Any,
@@ -213,6 +200,7 @@ def sensitivity(
         ``"omit"`` drops the missing scores.
     """
     specificity = check_probability(specificity, "specificity")
-    equation = Sensitivity(read_scores(controls, cases, weights, nan_policy), specificity)
+    samples = read_scores(controls, cases, weights=weights, nan_policy=nan_policy)
+    equation = Sensitivity(samples, specificity)
     equation.distributions[0].warn_if_beyond(specificity, "the controls")
     return equation

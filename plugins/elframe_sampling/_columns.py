@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from elframe.toolkit import Indices, Model, Sample, read_beside, read_sample
+from elframe.toolkit import Indices, Model, Sample, list_rows, read_beside, read_sample
 from elframe_sampling._totals import TotalsEquation
 
 
@@ -57,10 +57,10 @@ def match_columns(
     row_at[sample.kept] = np.arange(len(sample))
     matched = Matched(sample, row_at[positions])
     if matched.n_omitted and nan_policy == "raise":
-        labels = ", ".join(map(str, model.labels[matched.rows < 0][:5]))
         raise ValueError(
             f"{' or '.join(_incomplete(joined, groups))} has missing values for "
-            f"{matched.n_omitted} of the equation's observations, starting with rows {labels}. "
+            f"{matched.n_omitted} of the equation's observations: "
+            f"{list_rows(matched.rows < 0, model.labels)}. "
             "Pass nan_policy='omit' here too, to drop them."
         )
     return matched

@@ -7,12 +7,19 @@ import numpy as np
 from scipy import special
 
 import elframe as el
-from elframe.toolkit import Array, Result, as_floats, check_level, get_axes, plain_text
+from elframe.toolkit import (
+    Array,
+    TabularResult,
+    check_level,
+    check_numbers,
+    get_axes,
+    plain_text,
+)
 from elframe_survival._subjects import Cohort, Subjects, read_cohort
 
 
 @attrs.frozen(eq=False, repr=False)
-class SurvivalCurve(Result):
+class SurvivalCurve(TabularResult):
     """Survival curves, which print as their table. `kaplan_meier` makes these.
 
     Attributes
@@ -28,19 +35,6 @@ class SurvivalCurve(Result):
     table: el.Table
     confidence_level: float
     _cohort: Cohort
-
-    def __getitem__(self, name: str) -> Any:
-        return self.table[name]
-
-    def to_pandas(self) -> Any:
-        """The table as a `pandas.DataFrame`."""
-        return self.table.to_pandas()
-
-    def __repr__(self) -> str:
-        return repr(self.table)
-
-    def _repr_html_(self) -> str:
-        return self.table._repr_html_()
 
     def plot(self, ax: Any = None, *, at_risk: bool = True) -> Any:
         """Draw each whole curve with its intervals and censorings, and return the axes.
@@ -184,9 +178,9 @@ def kaplan_meier(
     level = check_level(confidence_level)
     cohort = read_cohort(time, event, entry, group, weights, nan_policy)
     if times is not None:
-        times = np.unique(as_floats(times, "times"))
-        if len(times) == 0 or not (np.isfinite(times) & (times >= 0)).all():
-            raise ValueError("times must be one or more finite times, none of them negative.")
+        times = np.unique(check_numbers(times, "times"))
+        if times[0] < 0:
+            raise ValueError(f"times must not be negative; got {times[0]:g}.")
     parts = [_columns(g, _exit_times(g) if times is None else times, level) for g in cohort.groups]
     columns: dict[str, Any] = {}
     if group is not None:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 import elframe as el
-from elframe.toolkit import Array, Quantity, check_number
+from elframe.toolkit import Array, Quantity, check_number, check_positive
 from elframe_survival._base import CohortEquation, check_comparable
 from elframe_survival._boundary import BoundaryDifference
 from elframe_survival._subjects import Cohort, Subjects, read_cohort
@@ -169,7 +169,6 @@ def restricted_mean(
     check_comparable(cohort)
     if horizon is None:
         horizon = min(group.last_time for group in cohort.groups)
-    if (horizon := check_number(horizon, "horizon")) <= 0:
-        raise ValueError(f"horizon must be positive; got {horizon:g}.")
+    horizon = check_positive(horizon, "horizon")
     _check_within_follow_up(cohort, horizon, "horizon")
     return _allowing_for_boundary(RestrictedMean(cohort, horizon), cohort, horizon, horizon)

@@ -12,7 +12,7 @@ from typing import Any, Literal
 import numpy as np
 
 import elframe as el
-from elframe.toolkit import Array, Indices, check_number, warn
+from elframe.toolkit import Array, Indices, check_probability, warn
 from elframe_survival._base import CohortEquation, check_comparable
 from elframe_survival._subjects import Cohort, Subjects, read_cohort
 
@@ -233,8 +233,7 @@ def survival_quantile(
     nan_policy
         ``"raise"``, or ``"omit"`` to drop the subjects with a missing value.
     """
-    if not 0 < (q := check_number(q, "q")) < 1:
-        raise ValueError(f"q must lie strictly between 0 and 1, such as 0.5; got {q:g}.")
+    q = check_probability(q, "q")
     cohort = read_cohort(time, event, entry, group, weights, nan_policy)
     check_comparable(cohort)
     equation = Quantile(cohort, q) if group is None else QuantileDifference(_unweighted(cohort), q)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from elframe.toolkit import Array, Indices, Sample, label_text, read_sample, warn
+from elframe.toolkit import Array, Indices, Sample, label_text, list_rows, read_sample, warn
 from elframe_survival._life_table import LifeTable
 from elframe_survival._likelihood import CensoredLikelihood
 
@@ -171,8 +171,8 @@ def read_events(event: Array, labels: NDArray[Any]) -> NDArray[np.bool_]:
     listed = ", ".join(f"{code:g}" for code in codes[:5]) + ", ..." * (len(codes) > 5)
     raise ValueError(
         f"event must be 1 or True for an event and 0 or False for a censored time, but it holds "
-        f"{listed}; see {_rows(wrong, labels)}. Pass a comparison such as `status == 2`, and give "
-        "the time before the event."
+        f"{listed}; see {list_rows(wrong, labels)}. Pass a comparison such as `status == 2`, and "
+        "give the time before the event."
     )
 
 
@@ -180,28 +180,22 @@ def check_not_negative(sample: Sample) -> None:
     for name in ("time", "entry"):
         if name in sample.arrays and (negative := sample[name] < 0).any():
             raise ValueError(
-                f"{name} is negative in {_rows(negative, sample.labels)}. Measure times from an "
-                "origin that comes before all of them."
+                f"{name} is negative in {list_rows(negative, sample.labels)}. Measure times from "
+                "an origin that comes before all of them."
             )
 
 
 def _check_entries(time: Array, entry: Array, labels: NDArray[Any]) -> None:
     if (late := entry > time).any():
         raise ValueError(
-            f"entry is after the exit time in {_rows(late, labels)}. A subject is at risk from "
+            f"entry is after the exit time in {list_rows(late, labels)}. A subject is at risk from "
             "entry to time, on one scale; correct those rows, or keep only those with time > entry."
         )
     if (never := entry == time).any():
         raise ValueError(
-            f"entry equals the exit time in {_rows(never, labels)}, so those subjects are never "
-            "at risk. Keep only the rows with time > entry."
+            f"entry equals the exit time in {list_rows(never, labels)}, so those subjects are "
+            "never at risk. Keep only the rows with time > entry."
         )
-
-
-def _rows(flags: NDArray[np.bool_], labels: NDArray[Any]) -> str:
-    count = int(flags.sum())
-    shown = ", ".join(map(label_text, labels[flags][:5]))
-    return f"row{'s' * (count > 1)} {shown}" + f" and {count - 5} more" * (count > 5)
 
 
 def _weight_from(values: Array, weights: Array, thresholds: Array) -> Array:

@@ -398,6 +398,5 @@ def test_a_frame_for_formulas():
         ]
         assert (read.dtypes["grade"], read.dtypes["day"].kind) == (frame.dtypes["grade"], "M")
         assert_array_equal(read.isna(), frame[names].isna())
-        assert set(read_frame(table, names[:3], floats=names).dtypes) == {np.dtype(float)}
     with pytest.raises(ValueError, match="Did you mean 'small'"):
         read_frame(frame, ["smal"])

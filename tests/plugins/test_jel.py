@@ -234,7 +234,8 @@ def test_ordered_categories_are_scores():
             el.fit("auc", controls, other, nan_policy="omit")
 
 
-def test_labels_and_scores_are_not_taken_for_two_groups(rng):
+@pytest.mark.parametrize(("name", "options"), [("auc", {}), ("sensitivity", {"specificity": 0.5})])
+def test_labels_and_scores_are_not_taken_for_two_groups(rng, name, options):
     ill, score = np.arange(40) % 2, rng.normal(size=40)
     table = pd.DataFrame({"ill": ill, "positive": score > 0})
     for first, second in (
@@ -244,11 +245,11 @@ def test_labels_and_scores_are_not_taken_for_two_groups(rng):
         (table["ill"], table["positive"]),
     ):
         with pytest.warns(el.ElframeWarning, match="not class labels"):
-            el.equation("auc", first, second)
+            el.equation(name, first, second, **options)
     with pytest.raises(TypeError, match="not class labels"):
-        el.equation("auc", np.where(ill, "yes", "no"), score)
-    el.equation("auc", [1, 2, 1, 1, 2], [1, 3, 5, 4, 4])
-    el.equation("auc", ill, rng.permutation(ill))
+        el.equation(name, np.where(ill, "yes", "no"), score, **options)
+    el.equation(name, [1, 2, 1, 1, 2], [1, 3, 5, 4, 4], **options)
+    el.equation(name, ill, rng.permutation(ill), **options)
 
 
 def test_separated_groups_have_a_bound_on_request():

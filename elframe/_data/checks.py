@@ -1,30 +1,15 @@
-"""Checks of single arguments, and the readers that the rest of the kernel uses."""
+"""Checks of single arguments, such as options."""
 
 import numbers
+import reprlib
 from typing import Any
 
 import numpy as np
 
 from elframe._data.floats import as_floats
-from elframe._data.labels import as_labels, list_rows, shared_index
-from elframe._data.parameters import in_order, read_bounds
-from elframe._data.weights import check_weights
+from elframe._data.labels import list_rows
 from elframe._errors import warn
 from elframe._support.types import Array
-
-__all__ = [
-    "as_floats",
-    "as_labels",
-    "check_count",
-    "check_finite",
-    "check_level",
-    "check_number",
-    "check_weights",
-    "in_order",
-    "list_rows",
-    "read_bounds",
-    "shared_index",
-]
 
 
 def check_finite(array: Array, name: str) -> Array:
@@ -76,3 +61,26 @@ def check_number(value: float, name: str) -> float:
     if array.ndim or not np.isfinite(array):
         raise ValueError(f"{name} must be one finite number; got {value!r}.")
     return float(array)
+
+
+def check_positive(value: float, name: str) -> float:
+    """``value`` as a float, if it is one finite number above 0."""
+    if not (number := check_number(value, name)) > 0:
+        raise ValueError(f"{name} must be positive; got {number:g}.")
+    return number
+
+
+def check_probability(value: float, name: str) -> float:
+    """``value`` as a float, if it lies strictly between 0 and 1."""
+    if not 0 < (number := check_number(value, name)) < 1:
+        raise ValueError(f"{name} must lie strictly between 0 and 1, such as 0.9; got {number:g}.")
+    return number
+
+
+def check_numbers(values: Any, name: str) -> Array:
+    """One finite number or a list of them, as a new array of one dimension."""
+    array = np.array(as_floats(values, name), ndmin=1)
+    if array.ndim > 1 or not array.size or not np.isfinite(array).all():
+        given = reprlib.repr(values)
+        raise ValueError(f"{name} must be one finite number, or a list of them; got {given}.")
+    return array

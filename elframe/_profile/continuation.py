@@ -114,9 +114,6 @@ def follow(
         stride[active] = np.where(kept, longer, np.abs(change) / tolerances.SHRINKAGE)
         if not kept.all():
             undefined[active[~kept]] = (~found.defined | (found.feasible & ~below & ~above))[~kept]
-            if problems.likelihood.adjustment.adds_rows:  # otherwise a steep rise may lie ahead
-                hopeless = ~kept & _is_saturated(some, ray, way) & (change < way.distance / 4)
-                stride[active[hopeless]] = 0.0
     if (stalled := (stops == STALLED) & (path.value < rays.cutoff)).any():
         if not problems.likelihood.is_empirical:
             undefined[stalled] |= _ends_at_the_hull(

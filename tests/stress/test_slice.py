@@ -28,6 +28,8 @@ KINDS_OF_FAULT = {
     "a ridge on the way to a bound at which the rows diverge": (11, 2546),
     "a test that leaps to the hull beside a row that fits exactly": (12, 3393),
     "an exact constraint that is level at the estimate, and sharply bent": (12, 2839),
+    "an adjusted profile that is level until a profiled parameter meets its bound": (23, 3679),
+    "an adjusted profile with a higher minimum just ahead of each stage": (23, 6379),
 }
 
 

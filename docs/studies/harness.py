@@ -41,6 +41,8 @@ class Study:
 
     def run(self):
         _quiet()
+        if self.quick:  # a few draws may leave a column with no value
+            warnings.filterwarnings("ignore", "All-NaN slice")
         with concurrent.futures.ProcessPoolExecutor(self.workers, initializer=_quiet) as self.pool:
             for section in self.sections:
                 section(self)

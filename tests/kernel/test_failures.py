@@ -177,3 +177,12 @@ def test_unidentified_parameters_are_named():
 def test_mistakes_are_explained(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+def test_a_test_that_finds_a_lower_minimum_than_the_estimate_says_so(rng):
+    def both_signs(theta, x, y):
+        return np.column_stack([x - theta[0] ** 2, y - theta[0]])
+
+    fit = el.fit(both_signs, rng.normal(1, 0.5, 2000), rng.normal(-0.5, 3, 2000), start=[1.0])
+    with pytest.raises(el.ConvergenceError, match="only a local minimum"):
+        fit.test(-fit.estimate)

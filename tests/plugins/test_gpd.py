@@ -108,6 +108,17 @@ def test_wald_comparators(fit, danish):
     assert failed.status == "failed"
 
 
+def test_a_wald_region_is_the_ellipse_in_shape_and_the_ratio_of_scales(fit):
+    wald = elframe_gpd.wald(fit)
+    (shape, scale), boundary = wald.estimate, wald.plot().lines[0].get_xydata()
+    gaps = np.column_stack([shape - boundary[:, 0], scale * (scale / boundary[:, 1] - 1)])
+    distances = np.einsum("ij,jk,ik->i", gaps, np.linalg.inv(wald.covariance), gaps)
+    assert_allclose(distances, stats.chi2.ppf(0.95, 2))
+    for point in boundary[::20]:
+        assert wald.contains(point, 0.951)
+        assert not wald.contains(point, 0.949)
+
+
 def test_a_high_quantile_profiles_shape_scale_and_rate(fit, danish):
     table, equation = elframe_gpd.high_quantile(fit, 0.999), fit.equation
     expected = stats.genpareto.isf(0.001 * 2167 / 109, fit.estimate[0], 10, fit.estimate[1])

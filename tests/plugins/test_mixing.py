@@ -140,6 +140,7 @@ def test_the_default_grid_spans_the_data_under_their_name(rng):
     assert (band.grid[0], band.grid[-1]) == (0, x.max())
     assert f"At {np.isnan(band.low).sum()} of" in band.notes[0]
     assert band.plot().get_xlabel() == "hours"
+    assert_allclose(band.to_pandas()["high"], band.high)
 
 
 def test_wald_intervals_never_go_below_zero(geyser):

@@ -156,3 +156,17 @@ def test_a_narrow_bandwidth_warns_and_has_finite_ends():
     for end in fit.confidence_interval(parameter="Temp"):
         least = least_over_the_intercept(fit, air["Ozone"], air["Temp"], end)
         assert least == pytest.approx(CUTOFF, abs=0.02)
+
+
+@pytest.mark.filterwarnings("ignore:Only .* rows lie within bandwidth")
+@pytest.mark.parametrize(("seed", "bandwidth"), [(12, None), (67, 0.05)])
+def test_an_end_is_found_where_a_plateau_stops_the_continuation(seed, bandwidth):
+    """On the first sample it stalls, and on the second it takes the plateau for the limit."""
+    rng = np.random.default_rng(seed)
+    n, q = rng.choice([15, 25, 40, 80]), rng.choice([0.25, 0.5, 0.8])
+    normal, skewed, _ = rng.normal(size=n), np.exp(2 * rng.normal(size=n)), rng.random(n)
+    x, spread = (normal, 1.0) if bandwidth is None else (skewed, 1 + skewed)
+    y = x + spread * rng.standard_t(2, n)
+    fit = el.fit(NAME, y, x, q=q, bandwidth=bandwidth)
+    for end in fit.confidence_interval(parameter=1):
+        assert least_over_the_intercept(fit, y, x, end) == pytest.approx(CUTOFF, abs=0.05)

@@ -475,3 +475,17 @@ def test_new_rows_in_series_are_matched_by_name_and_label():
 def test_a_list_of_names_is_no_two_way_clustering():
     with pytest.raises(ValueError, match="no two-way clustering"):
         el.fit("regression", "inv ~ value", data("plm", "Grunfeld"), cluster=["firm", "year"])
+
+
+@pytest.mark.filterwarnings("ignore::elframe.MultipleMinimaWarning")
+def test_a_nonlinear_interval_ends_at_a_least_squares_fit_and_not_at_another_root():
+    def two_decays(time, a, fast, b, slow):
+        return a * np.exp(-fast * time) + b * np.exp(-slow * time)
+
+    drug = data("datasets", "Indometh").query("Subject == 1")
+    options = {"model": lambda theta, x: two_decays(x, *theta), "start": [2, 1.8, 0.2, 0.2]}
+    fit = el.fit("nonlinear", drug.conc, drug.time, **options)
+    high = fit.confidence_interval(parameter=0).high
+    sigma = fit.test({0: high}).probabilities ** -0.5
+    weighted = optimize.curve_fit(two_decays, drug.time, drug.conc, fit.estimate, sigma)[0]
+    assert weighted[0] == pytest.approx(high, rel=1e-4)

@@ -74,6 +74,16 @@ def table2(study):
     study.table("table2", beside_the_paper(study, TABLE_2, scores, "auc", 0.9))
 
 
+def widest_gap(study):
+    """Table 2's last design for JEL at 90%, with ten times the replications."""
+    count, sizes = 10 * COUNT, (35, 30)
+    simulate, build = functools.partial(scores, *sizes), functools.partial(el.equation, "auc")
+    ours = study.coverage(simulate, build, [0.9], count, [1, *sizes], confidence_level=0.9).coverage
+    paper = TABLE_2[sizes][0][0]
+    row = {"replications": f"{count:,}", "paper": paper, "ours": percent(ours, count)}
+    study.table("widest_gap", [row | {"gap": gap(paper / 100, PAPER_COUNT, ours, count)}])
+
+
 def bootstrap(study):
     rows = []
     for n in (20, 50):
@@ -115,4 +125,4 @@ def methods(study):
 
 
 if __name__ == "__main__":
-    Study(__file__, [table1, table2, bootstrap, methods]).run()
+    Study(__file__, [table1, table2, widest_gap, bootstrap, methods]).run()

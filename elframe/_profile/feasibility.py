@@ -84,10 +84,8 @@ class _WhitenedMean:
         self._root = whiteners(spread + tolerances.RIDGE * size * np.eye(len(rough)))
         self.singular = _is_singular(self._root * np.sqrt(size))
         self.whitener = rough @ self._root
-        self.offset, self.slope = (
-            times(self.whitener.mT, sums),
-            self.whitener.mT @ slopes.total(mass),
-        )
+        self.offset = times(self.whitener.mT, sums)
+        self.slope = self.whitener.mT @ slopes.total(mass)
 
     def tilt(self, move: Array) -> Array:
         """The change in the log weights that removes what ``move`` leaves of the mean."""

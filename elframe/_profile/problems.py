@@ -89,12 +89,9 @@ class Problems(Batch):
         model = self.likelihood.model
         if not (model.bounded and (held := self.on_bounds(thetas)).any()):
             return self.constraints(thetas)
-        multipliers = times(self.constraints(thetas, held).inverse.mT, gradient)[
-            :, -thetas.shape[1] :
-        ]
-        return self.constraints(
-            thetas, held & ((multipliers > 0) == (thetas == model.bounds[:, 0]))
-        )
+        multipliers = times(self.constraints(thetas, held).inverse.mT, gradient)
+        of_bounds, at_low = multipliers[:, -thetas.shape[1] :], thetas == model.bounds[:, 0]
+        return self.constraints(thetas, held & ((of_bounds > 0) == at_low))
 
     def constraints(self, thetas: Array, held: Flags | None = None) -> Constraints:
         """Those of the restrictions and of redundant equations, and ``held`` parameters kept so."""
@@ -172,9 +169,8 @@ class Problems(Batch):
                 beyond = sign * (thetas - bound)
                 thetas = np.where((beyond > -1e-4 * slack) & (beyond < slack), bound, thetas)
         if self.linear is not None and self.linear.coordinates is not None:
-            thetas[np.arange(len(thetas))[:, None], self.linear.coordinates[self.kind]] = (
-                self.targets
-            )
+            fixed = self.linear.coordinates[self.kind]
+            thetas[np.arange(len(thetas))[:, None], fixed] = self.targets
         return thetas
 
 

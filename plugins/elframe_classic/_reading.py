@@ -18,7 +18,7 @@ from elframe.toolkit import (
     require,
     warn,
 )
-from elframe_classic._clusters import check_one_way
+from elframe_classic._clusters import check_one_way, warn_of_lags
 from elframe_classic._design import Design
 from elframe_classic._formula import Evaluated, Formula
 from elframe_classic._tables import aligned, resolve, resolve_several
@@ -148,6 +148,8 @@ def read_regression(
         _check_parts(formula, response, instrumented, Z)
         shared = shared.resolved(table)
         sample, evaluated = _read_formula(formula, shared)
+        if "cluster" in shared.groups:
+            warn_of_lags(formula.variables.by_order)
         intercept, description["formula"] = evaluated.intercept, " ".join(y.split())
     else:
         data = aligned(data)

@@ -34,6 +34,8 @@ class Variables:
         The names that are not columns of the table.
     gaps
         Flags for the rows that a function makes missing, by the text of its call.
+    by_order
+        The names of those that depend on the order of the rows, as lags do.
     """
 
     def __init__(self, table: Any, scope: Scope) -> None:
@@ -43,6 +45,7 @@ class Variables:
         self.values: dict[str, Any] = {}
         self.outside: set[str] = set()
         self.gaps: dict[str, Any] = {}
+        self.by_order: list[str] = []
 
     def compile(self, factor: Any) -> Expression:
         """One of formulaic's factors, as code."""
@@ -205,6 +208,8 @@ class _Compiler(ast.NodeTransformer):
                 self.gaps[node] = text, np.isin(everything, rows[table.isna().any(axis=1)])
             return node
         found = self._on_all_rows(node, text)
+        if found is not node:
+            self.variables.by_order.append(text)
         if found is not node and not self.variables.missing([text])[text].any():
             self.gaps[found] = text, ~np.isin(everything, rows)  # it passed over missing values
         return found

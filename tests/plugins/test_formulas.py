@@ -438,3 +438,20 @@ def test_what_python_would_read_otherwise_than_r_is_refused(formula, message):
 def test_an_expression_for_a_column_is_not_sent_to_the_bare_column():
     with pytest.raises(ValueError, match="not an expression"):
         read_design("y ~ x", D, offset="log(years)")
+
+
+@pytest.mark.parametrize("term", ["lag(x)", "x.diff()", "log(t.shift(2))", "I(x.diff().fillna(0))"])
+def test_a_lag_that_reaches_across_clusters_warns(term):
+    panel = D.assign(firm=np.arange(N) // 5)
+    with pytest.warns(el.ElframeWarning, match="from one cluster into the next"):
+        el.equation("regression", f"y ~ {term}", panel, cluster="firm", nan_policy="omit")
+
+
+def test_a_lag_within_clusters_loses_the_first_row_of_each():
+    panel = D.assign(firm=np.arange(N) // 5)
+    options = {"cluster": "firm", "nan_policy": "omit"}
+    fit = el.fit("regression", "y ~ I(x.groupby(firm).shift()) + center(z)", panel, **options)
+    x, later = panel.x.to_numpy(), np.flatnonzero(np.arange(N) % 5)
+    X = np.column_stack([np.ones(len(later)), x[later - 1], panel.z.to_numpy()[later]])
+    assert fit.n_omitted == N // 5
+    assert_allclose(fit.estimate[1:], np.linalg.lstsq(X, panel.y.to_numpy()[later])[0][1:])

@@ -88,6 +88,11 @@ def has_increasing_numbers(column: Column) -> bool:
 
 
 def _not_a_number(item: object, name: str, where: str) -> str:
+    if isinstance(item, str) and "~" in item and not where:
+        return (
+            f"{name} is the formula {item!r}, and this method takes none. Give the columns "
+            "themselves; for two groups, as in frame.y[frame.g == 0], frame.y[frame.g == 1]."
+        )
     if isinstance(item, str | bytes):
         return (
             f"{name} holds text ({item!r}{where}), not numbers. Convert numbers stored as text, "

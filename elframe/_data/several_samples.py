@@ -1,5 +1,6 @@
 """Independent samples, each read under its own name."""
 
+import itertools
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -9,27 +10,65 @@ from numpy.typing import NDArray
 from elframe._data.labels import join_labels
 from elframe._data.sample import Sample, read_sample
 from elframe._data.weights import weights_by_sample
+from elframe._errors import warn
 from elframe._support.types import Array, Indices
+
+_GROUP_LABELS = ([0, 1], [-1, 1], [1, 2])
+_MOST_GRADES = 10  # on a shorter scale, one sample may well use just two values
 
 
 def read_two_samples(
     data: Mapping[str, Any], *, weights: Any = None, **options: Any
 ) -> dict[str, Sample]:
-    """Read two independent samples by name, and check that their columns match.
+    """Read two independent samples, and check that their columns match.
+
+    It warns if they look like one variable and its group labels.
 
     Parameters
     ----------
     data
-        The two samples, by the names that errors should call them.
+        The two samples, by the names that errors should call them: ``{"x": x, "y": y}``.
     weights
         A pair of frequencies, either of which may be None; or None.
     **options
         As for `read_sample`.
+
+    Returns
+    -------
+    dict
+        A `Sample` under each name, which holds its array under that name too.
+
+    Examples
+    --------
+    >>> from elframe.toolkit import read_two_samples
+    >>> samples = read_two_samples({"x": [1, 2, 4], "y": [3, 5]}, vectors=["x", "y"])
+    >>> samples["y"]["y"], samples["x"].n
+    (array([3., 5.]), 3.0)
     """
+    if not isinstance(data, Mapping) or len(data) != 2:
+        raise TypeError("data must be a dict of two samples by name, as {'x': x, 'y': y} is.")
     pairs = zip(data.items(), weights_by_sample(weights, tuple(data)), strict=True)
     samples = {name: read_sample({name: x}, weights=w, **options) for (name, x), w in pairs}
     check_same_columns(samples)
+    _warn_if_labels(samples)
     return samples
+
+
+def _warn_if_labels(samples: Mapping[str, Sample]) -> None:
+    """A table with a column of values and a column of groups is the usual form of two samples."""
+    if len({len(sample.input_index) for sample in samples.values()}) > 1:
+        return
+    for name, other in itertools.permutations(samples):
+        labels, values = samples[name][name], samples[other][other]
+        may_be_labels = labels.size == len(labels) and abs(labels.flat[0]) in (0, 1, 2)
+        if not may_be_labels or (levels := np.unique(labels).tolist()) not in _GROUP_LABELS:
+            continue
+        if len(np.unique(values)) > _MOST_GRADES:
+            first, second = (f"{other}[{name} == {level:g}]" for level in levels)
+            warn(
+                f"{name} holds only {levels[0]:g} and {levels[1]:g}, as labels do. The arguments "
+                f"are the two samples, not values and their groups: give {first} and {second}."
+            )
 
 
 class TwoSampleEquation:

@@ -79,3 +79,15 @@ def test_a_tabular_result_stands_for_its_table():
     assert "dose" in result
     assert "unit" not in result
     assert result.to_dict() == {"unit": "mg", "table": table.to_dict()}
+
+
+@pytest.mark.parametrize("name", ["mean_difference", "mean_ratio", "quantile_difference"])
+def test_values_and_their_groups_are_not_taken_for_two_samples(rng, name):
+    values, groups = rng.normal(5, 1, 40), np.arange(40) % 2
+    for data in ((values, groups), (groups + 1, values), (values, groups > 0)):
+        with pytest.warns(el.ElframeWarning, match="not values and their groups"):
+            el.equation(name, *data)
+    el.equation(name, groups, rng.integers(0, 5, 40))
+    el.equation(name, values, groups[:30])
+    with pytest.raises(TypeError, match="this method takes none"):
+        el.equation(name, "y ~ g", pd.DataFrame({"y": values, "g": groups}))

@@ -18,7 +18,7 @@ import attrs
 import numpy as np
 
 import elframe as el
-from elframe.toolkit import Array, quietly
+from elframe.toolkit import Array, Model, quietly
 from elframe_calibration._deletion import SINGULAR, Deletions, deletions_of
 from elframe_calibration._laws import HotellingLaw
 
@@ -42,27 +42,19 @@ class Satterthwaite:
     def calibrate(self, hypothesis: el.Hypothesis) -> HotellingLaw:
         if reason := objection(hypothesis):
             raise el.IncompatibleError(f"The calibrator 'satterthwaite' {reason}")
-        deletions = deletions_of(hypothesis)
-        weights, q = deletions.weights, hypothesis.df
-        directions = _tested_directions(hypothesis, deletions)
-        influence, deleted = deletions.influence @ directions, deletions.deleted @ directions
-        size = deletions.factor.shape[1]
-        if q == size - hypothesis.n_profiled:
-            deleted *= _cost_of_spare_equations(deletions)
-        scale = (weights @ (influence * deleted)).sum() / (weights @ influence**2).sum()
-        most = max(hypothesis.n - size, 1.0)
-        denominator = min(max(_wishart_df(deleted, weights) - q + 1, _FEWEST_DF), most)
-        return HotellingLaw(q, float(denominator), max(float(scale), 1.0))
+        return _law(hypothesis)
 
     @classmethod
     def advise(
         cls, hypotheses: Sequence[el.Hypothesis], critical_values: Array, confidence_level: float
     ) -> str | None:
         """A line for the summary, if this cut-off is over 30% above one that is in use."""
-        calibrator, first = cls(), hypotheses[0]
+        first = hypotheses[0]
+        if _objection_to_rows(first.model):
+            return None
         try:
             with quietly(), np.errstate(all="ignore"):
-                laws = [calibrator.calibrate(hypothesis) for hypothesis in hypotheses]
+                laws = [_law(hypothesis) for hypothesis in hypotheses]
                 ratios = [law.critical_value(confidence_level) for law in laws] / critical_values
         except (ValueError, el.ConvergenceError):
             return None
@@ -72,12 +64,37 @@ class Satterthwaite:
         if count < len(ratios):
             which = f"{count} of the {len(ratios)} intervals {'is' if count == 1 else 'are'}"
         remedy = 'calibrator="satterthwaite"' + ', adjuster="none"' * (first.adjuster != "none")
+        remedy += ', divergence="el"' * (first.divergence != "el")
         return f"{which} probably too short for this sample: pass {remedy}."
+
+
+def _law(hypothesis: el.Hypothesis) -> HotellingLaw:
+    deletions = deletions_of(hypothesis)
+    weights, q = deletions.weights, hypothesis.df
+    directions = _tested_directions(hypothesis, deletions)
+    influence, deleted = deletions.influence @ directions, deletions.deleted @ directions
+    size = deletions.factor.shape[1]
+    if q == size - hypothesis.n_profiled:
+        deleted *= _cost_of_spare_equations(deletions)
+    scale = (weights @ (influence * deleted)).sum() / (weights @ influence**2).sum()
+    most = max(hypothesis.n - size, 1.0)
+    denominator = min(max(_wishart_df(deleted, weights) - q + 1, _FEWEST_DF), most)
+    return HotellingLaw(q, float(denominator), max(float(scale), 1.0))
 
 
 def objection(hypothesis: el.Hypothesis) -> str | None:
     """Why the rule does not serve this hypothesis, as the rest of a sentence; None if it does."""
-    model = hypothesis.model
+    if reason := _objection_to_rows(hypothesis.model):
+        return reason
+    if hypothesis.divergence != "el":
+        return (
+            f"is made for the divergence 'el', not {hypothesis.divergence!r}. Use 'bootstrap', or "
+            "divergence='el'."
+        )
+    return None
+
+
+def _objection_to_rows(model: Model) -> str | None:
     if model.dependent:
         return "needs independent rows, and these are a time series. Use 'bootstrap' or 'f'."
     if model.breakpoints is not None:
@@ -90,11 +107,6 @@ def objection(hypothesis: el.Hypothesis) -> str | None:
     refusal = getattr(model.equation, "refusal", None)
     if refusal and (reason := refusal("calibrator", Satterthwaite.name, Satterthwaite())):
         return f"is refused by the equation. {reason}"
-    if hypothesis.divergence != "el":
-        return (
-            f"is made for the divergence 'el', not {hypothesis.divergence!r}. Use 'bootstrap', or "
-            "divergence='el'."
-        )
     return None
 
 

@@ -78,7 +78,9 @@ class Clusters(TotalsEquation):
                 raise ValueError(
                     f"Too few clusters: {count}, where {r} equations need at least {r + 1}. In "
                     "place of a dummy for each cluster, subtract each cluster's means from the "
-                    "response and the other predictors, and fit with no intercept."
+                    "response and the other predictors, and fit with no intercept. Dummies for "
+                    "periods count as equations too: in a balanced panel, subtract the periods' "
+                    "means as well."
                 )
 
     def rebuilt(self, *indices: Indices) -> Self:

@@ -61,7 +61,7 @@ def match_columns(
             f"{' or '.join(_incomplete(joined, groups))} has missing values for "
             f"{matched.n_omitted} of the equation's observations: "
             f"{list_rows(matched.rows < 0, model.labels)}. "
-            "Pass nan_policy='omit' here too, to drop them."
+            "To drop them, pass nan_policy='omit' in the same call as these columns."
         )
     return matched
 

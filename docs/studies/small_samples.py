@@ -11,7 +11,7 @@ from scipy import linalg, special, stats
 import elframe as el
 import elframe_casecontrol
 
-COUNT, BOOTSTRAP_COUNT, LENGTH_COUNT, HARDER_COUNT = 4000, 120, 24, 600
+COUNT, BOOTSTRAP_COUNT, LENGTH_COUNT, HARDER_COUNT = 4000, 2000, 200, 600
 RESAMPLES, LEVEL = 99, 0.95
 METHODS = ("chi2", "ael, f", "bootstrap", "Wald, HC3", "satterthwaite")
 
@@ -27,7 +27,7 @@ class Design(NamedTuple):
     def counts(self):
         """How many replications each measurement gets."""
         if self.slow:
-            return {covers: COUNT, costly: 18, lengths: 9}
+            return {covers: COUNT, costly: 300, lengths: 40}
         return {covers: COUNT, costly: BOOTSTRAP_COUNT, lengths: LENGTH_COUNT}
 
 

@@ -1,5 +1,6 @@
 """Finite differences whose steps are found from the rows, and so do not depend on units."""
 
+import sys
 from collections.abc import Callable
 
 import numpy as np
@@ -52,6 +53,7 @@ class _Probe:
     def adapted(self, step: float, sizes: Array) -> tuple[Array, list[Array]]:
         moving = self.direction != 0
         smallest = _SMALLEST_STEP * float(np.abs(self.theta[moving] / self.direction[moving]).min())
+        smallest = max(smallest, sys.float_info.min)  # theta may have all but underflowed
         step, too_small, too_large = max(step, smallest), 0.0, np.inf
         flat = None
         for trial in range(_MAX_TRIALS):

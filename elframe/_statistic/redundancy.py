@@ -151,6 +151,8 @@ def count_freedom(
     gradient = restriction.gradient(theta, basis)
     lengths = np.sqrt((gradient**2).sum(axis=1, keepdims=True))
     if not (lengths > 0).all():
+        if restriction.matrix is not None:  # a standard error has underflowed
+            return 0, 0
         raise ValueError(
             "parameter(theta) has no slope at the estimate, so its profile has no chi-squared "
             "limit. Give a smooth function that varies there."

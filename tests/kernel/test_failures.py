@@ -186,3 +186,14 @@ def test_a_test_that_finds_a_lower_minimum_than_the_estimate_says_so(rng):
     fit = el.fit(both_signs, rng.normal(1, 0.5, 2000), rng.normal(-0.5, 3, 2000), start=[1.0])
     with pytest.raises(el.ConvergenceError, match="only a local minimum"):
         fit.test(-fit.estimate)
+
+
+@pytest.mark.filterwarnings("ignore::elframe.RedundantEquationsWarning")
+@pytest.mark.parametrize("start", [[3, 1], [1e5, 150], [1e-320, 0]])
+def test_data_that_are_all_zero_give_nan_though_theta_underflows(start):
+    def moments(theta, x):
+        return np.column_stack([x - theta[0], (x - theta[0]) ** 2 - theta[1]])
+
+    with pytest.warns(el.DegenerateDataWarning):
+        ends = el.fit(moments, np.zeros(5), start=start).confidence_interval()
+    assert np.isnan(ends).all()

@@ -47,6 +47,7 @@ def test_a_kind_of_fault(seed, number):
 DEGENERATE = {
     "a two-valued variance at its greatest, with differenced rows": (8, 3530),
     "a predictor that is huge in one row and zero in the rest": (13, 8359),
+    "data that are all zero, so that theta underflows on its way to them": (24, 5130),
 }
 
 

@@ -8,21 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from elframe._data.column import Column, read_column
-from elframe._data.containers import (
-    check_same_length,
-    columns_in,
-    is_column,
-    name_of,
-    names_in,
-)
+from elframe._data.containers import check_same_length, columns_in, is_column, name_of, names_in
 from elframe._data.floats import as_floats, column_floats, has_increasing_numbers, stack_columns
 from elframe._data.groups import Groups, as_groups, read_ids
 from elframe._data.labels import list_rows, shared_index
-from elframe._data.weights import (
-    as_counts,
-    check_weights,
-    warn_unless_frequencies,
-)
+from elframe._data.weights import as_counts, check_weights, warn_unless_frequencies
 from elframe._support.types import Array, Indices
 
 _Categories = Mapping[int, tuple[Any, ...]]

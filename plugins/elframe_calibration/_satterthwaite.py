@@ -44,9 +44,9 @@ class Satterthwaite:
             raise el.IncompatibleError(f"The calibrator 'satterthwaite' {reason}")
         return _law(hypothesis)
 
-    @classmethod
+    @staticmethod
     def advise(
-        cls, hypotheses: Sequence[el.Hypothesis], critical_values: Array, confidence_level: float
+        hypotheses: Sequence[el.Hypothesis], critical_values: Array, confidence_level: float
     ) -> str | None:
         """A line for the summary, if this cut-off is over 30% above one that is in use."""
         first = hypotheses[0]

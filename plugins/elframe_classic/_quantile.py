@@ -4,14 +4,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from elframe.toolkit import (
-    Array,
-    Sample,
-    SampleEquation,
-    check_probability,
-    read_sample,
-    warn,
-)
+from elframe.toolkit import Array, Sample, SampleEquation, check_probability, read_sample, warn
 
 
 class Quantile(SampleEquation):

@@ -208,9 +208,10 @@ class _Compiler(ast.NodeTransformer):
                 self.gaps[node] = text, np.isin(everything, rows[table.isna().any(axis=1)])
             return node
         found = self._on_all_rows(node, text)
-        if found is not node:
-            self.variables.by_order.append(text)
-        if found is not node and not self.variables.missing([text])[text].any():
+        if found is node:
+            return node
+        self.variables.by_order.append(text)
+        if not self.variables.missing([text])[text].any():
             self.gaps[found] = text, ~np.isin(everything, rows)  # it passed over missing values
         return found
 

@@ -6,12 +6,7 @@ from typing import Any
 import numpy as np
 
 import elframe as el
-from elframe.toolkit import (
-    Array,
-    check_numbers,
-    check_positive,
-    check_probability,
-)
+from elframe.toolkit import Array, check_numbers, check_positive, check_probability
 from elframe_gpd._equation import Gpd, excess_quantile, tail_of
 
 

@@ -7,13 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 import elframe as el
-from elframe.toolkit import (
-    Array,
-    Quantity,
-    Sample,
-    read_two_samples,
-    suggest,
-)
+from elframe.toolkit import Array, Quantity, Sample, read_two_samples, suggest
 from elframe_jel._pseudo import Counts, PseudoMean, pseudo_values
 from elframe_jel._scores import read_scores
 

@@ -8,15 +8,7 @@ import numpy as np
 from scipy import special
 
 import elframe as el
-from elframe.toolkit import (
-    Array,
-    TabularResult,
-    check_level,
-    get_axes,
-    plain_text,
-    suggest,
-    warn,
-)
+from elframe.toolkit import Array, TabularResult, check_level, get_axes, plain_text, suggest, warn
 from elframe_jel import read_scores
 from elframe_quantiles._distribution import Distribution, check_probabilities
 from elframe_quantiles._lorenz import Lorenz, read_amounts

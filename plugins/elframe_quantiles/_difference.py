@@ -13,11 +13,7 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from elframe.toolkit import Array, Sample, check_probability, read_two_samples
-from elframe_quantiles._distribution import (
-    CountStatistic,
-    count_statistic,
-    counted_below,
-)
+from elframe_quantiles._distribution import CountStatistic, count_statistic, counted_below
 from elframe_quantiles._two_samples import TwoSamples
 
 

@@ -6,14 +6,7 @@ import numpy as np
 from scipy import linalg
 
 import elframe as el
-from elframe.toolkit import (
-    Array,
-    OuterJacobian,
-    check_positive,
-    check_probability,
-    r_factor,
-    warn,
-)
+from elframe.toolkit import Array, OuterJacobian, check_positive, check_probability, r_factor, warn
 from elframe_classic import Design, DesignEquation, read_design
 from elframe_quantiles._check_loss import (
     integrated_kernel,

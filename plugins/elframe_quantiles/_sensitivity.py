@@ -12,11 +12,7 @@ from scipy import optimize, special
 
 from elframe.toolkit import Array, Sample, check_probability
 from elframe_jel import read_scores
-from elframe_quantiles._distribution import (
-    count_statistic,
-    counted_below,
-    deviance,
-)
+from elframe_quantiles._distribution import count_statistic, counted_below, deviance
 from elframe_quantiles._two_samples import TwoSamples
 
 _GRID, _ZOOMS = np.linspace(0, 1, 33), 6

@@ -4,11 +4,7 @@ import copy
 from collections.abc import Mapping
 from typing import Self
 
-from elframe.toolkit import (
-    Array,
-    Sample,
-    TwoSampleEquation,
-)
+from elframe.toolkit import Array, Sample, TwoSampleEquation
 from elframe_quantiles._distribution import Distribution
 
 

@@ -7,14 +7,7 @@ import numpy as np
 from scipy import special
 
 import elframe as el
-from elframe.toolkit import (
-    Array,
-    TabularResult,
-    check_level,
-    check_numbers,
-    get_axes,
-    plain_text,
-)
+from elframe.toolkit import Array, TabularResult, check_level, check_numbers, get_axes, plain_text
 from elframe_survival._subjects import Cohort, Subjects, read_cohort
 
 
